@@ -1,0 +1,15 @@
+"""Arrays in, numbers out: decoders and metrics. Only the names in `__all__` are public."""
+
+from flickerlab.analysis._lazy import lazy_exports as _lazy_exports
+
+_HOMES = {
+    "FlickerlabError": "_errors",
+    "CCA": "_cca",
+    "MEC": "_mec",
+    "accuracy": "_metrics",
+    "confusion_matrix": "_metrics",
+    "itr": "_metrics",
+    "kappa": "_metrics",
+}
+__all__ = sorted(_HOMES)
+__getattr__ = _lazy_exports(__name__, _HOMES)

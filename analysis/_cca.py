@@ -1,0 +1,91 @@
+"""Canonical correlation with sines and cosines."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from flickerlab.analysis._decoder import FrequencyDecoder, sinusoids, whitener
+from flickerlab.analysis._filters import FilterSpec
+from flickerlab.analysis._signal import Window
+from flickerlab.analysis._types import Array, Band
+
+_Lines = tuple[tuple[float, ...], ...]
+
+
+@lru_cache(maxsize=16)
+def _reference_bases(lines: _Lines, sfreq: float, length: int) -> Array:
+    """Orthonormal, centred references of all targets, stacked: (targets × rows, samples)."""
+    references = sinusoids(lines, sfreq, length)
+    bases = np.zeros_like(references)
+    for basis, reference in zip(bases, references, strict=True):
+        centred = reference - reference.mean(axis=1, keepdims=True)
+        rows = whitener(centred) @ centred
+        basis[: len(rows)] = rows
+    return bases.reshape(-1, length)
+
+
+def canonical_correlations(data: Array, lines: _Lines, sfreq: float) -> Array:
+    """The largest canonical correlation of (channels, samples) with each target's references."""
+    centred = data - data.mean(axis=1, keepdims=True)
+    weights = whitener(centred)
+    if not len(weights):
+        return np.zeros(len(lines))
+    cross = _reference_bases(lines, sfreq, data.shape[1]) @ centred.T @ weights.T
+    cross = cross.reshape(len(lines), -1, len(weights))
+    largest = np.linalg.eigvalsh(cross @ cross.swapaxes(1, 2))[:, -1]
+    return np.sqrt(np.clip(largest, 0, 1))
+
+
+class CCA(FrequencyDecoder):
+    """Canonical correlation analysis, as used by Floriano and Bastos (2016).
+
+    Parameters
+    ----------
+    frequencies : sequence of float
+        The flicker frequencies really shown, in Hz.
+    sfreq : float
+        The EEG's sampling rate in Hz.
+    harmonics : int
+        References are sines and cosines at 1 to `harmonics` times each frequency.
+    band : (float, float) or None
+        Causal Butterworth band-pass in Hz, widened if a target lies outside. None: no filter.
+    reversing : bool
+        The targets are reversing patterns, so the references must include the second harmonic.
+    window : float or None
+        Seconds to score at the end of each trial. None: the whole trial.
+    """
+
+    def __init__(
+        self,
+        frequencies: Sequence[float],
+        sfreq: float,
+        *,
+        harmonics: int = 3,
+        band: Band | None = (3.0, 30.0),
+        reversing: bool = False,
+        window: float | None = None,
+    ) -> None:
+        self.frequencies = frequencies
+        self.sfreq = sfreq
+        self.harmonics = harmonics
+        self.band = band
+        self.reversing = reversing
+        self.window = window
+
+    def _multiples(self) -> tuple[int, ...]:
+        # The published references keep the odd harmonics for reversing patterns too.
+        return tuple(range(1, max(self.harmonics, 2 if self.reversing else 0) + 1))
+
+    def _filters(self) -> FilterSpec:
+        return FilterSpec((self._covering(self.band),))
+
+    def _score(self, window: Window) -> Array:
+        return canonical_correlations(window.data[0], self._lines(), self.sfreq)
+
+    def _threshold(self, window: Window) -> float:
+        # The largest correlation that noise of this bandwidth reaches by chance.
+        low, high = self._covering(self.band) or (0, self.sfreq / 2)
+        _, channels, length = window.data.shape
+        freedom = 2 * (high - low) * length / self.sfreq
+        return min(0.95, (channels**0.5 + (2 * len(self._multiples())) ** 0.5 + 1) / freedom**0.5)

@@ -1,0 +1,49 @@
+"""How well a set of decisions went."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
+
+
+def confusion_matrix(
+    labels: Sequence[Hashable], selected: Sequence[Hashable | None], classes: Sequence[Hashable]
+) -> Array:
+    """Counts with a row per true class, a column per selected class, and a last one for none."""
+    column = {name: index for index, name in enumerate([*classes, None])}
+    matrix = np.zeros((len(classes), len(classes) + 1), dtype=int)
+    for label, choice in zip(labels, selected, strict=True):
+        matrix[column[label], column[choice]] += 1
+    return matrix
+
+
+def accuracy(confusion: ArrayLike) -> float:
+    """The share of trials on the diagonal. A trial without a selection counts as wrong."""
+    matrix = np.asarray(confusion)
+    return float(np.trace(matrix) / matrix.sum())
+
+
+def kappa(confusion: ArrayLike) -> float:
+    """Cohen's kappa of a confusion matrix, with or without a last column for no selection."""
+    matrix = np.asarray(confusion, dtype=float)
+    expected = matrix.sum(axis=1) @ matrix.sum(axis=0)[: len(matrix)] / matrix.sum() ** 2
+    return float((accuracy(matrix) - expected) / (1 - expected)) if expected < 1 else 0.0
+
+
+def itr(n_classes: int, accuracy: float, seconds: float) -> float:
+    """Wolpaw's information transfer rate in bit/min, at `seconds` a decision; 0 below chance."""
+    if n_classes < 1 or not 0 <= accuracy <= 1 or seconds <= 0:
+        raise FlickerlabError(
+            "itr needs at least one class, an accuracy from 0 to 1 and a positive time, "
+            f"but got {n_classes}, {accuracy} and {seconds}."
+        )
+    if accuracy <= 1 / n_classes:
+        return 0.0
+    bits = math.log2(n_classes) + accuracy * math.log2(accuracy)
+    if accuracy < 1:
+        bits += (1 - accuracy) * math.log2((1 - accuracy) / (n_classes - 1))
+    return bits * 60 / seconds

@@ -1,0 +1,88 @@
+"""Rules that decide on windows of a fixed length."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flickerlab.analysis._decoder import FrequencyDecoder
+from flickerlab.analysis._selector import Judgement, Span
+from flickerlab.analysis._signal import Signal, Window
+from flickerlab.analysis._types import Array
+
+_NEAR_TIE = 0.9
+
+
+class SlidingThreshold:
+    """Select the best target of the last `window` seconds once its score passes a threshold.
+
+    Samples from before a selection are never used again, and a selected target must once fall
+    below the threshold before it can be selected anew: one look gives one selection.
+    """
+
+    def __init__(
+        self, decoder: FrequencyDecoder, *, window: float, threshold: float | None = None
+    ) -> None:
+        self._decoder = decoder
+        self._length = round(window * decoder.sfreq)
+        self._threshold = threshold
+        self._last_selection = 0
+        self._held: int | None = None
+
+    def judge(self, signal: Signal, span: Span) -> Judgement | None:
+        available = span.stop - max(span.start, self._last_selection)
+        if available < min(self._length, signal.sfreq):
+            return None
+        window = signal.window(span.stop - min(available, self._length), span.stop)
+        scores = self._decoder._score(window)
+        threshold = self._threshold or self._decoder._threshold(window)
+        # Until the window is full the scores only feed the indicator.
+        filled = min(1.0, available / self._length)
+        evidence = filled * np.clip(scores / threshold, 0, 1) ** 2
+        if filled < 1:
+            return Judgement(scores, evidence)
+        if self._held is not None and scores[self._held] < threshold:
+            self._held = None
+        best = self._simplest_best(scores)
+        if scores[best] < threshold or best == self._held:
+            return Judgement(scores, evidence)
+        self._last_selection, self._held = span.stop, best
+        return Judgement(scores, evidence, best)
+
+    def _simplest_best(self, scores: Array) -> int:
+        """7.5 Hz explains a 15 Hz response as well as 15 Hz does, so it must do clearly better."""
+        best, lines = int(scores.argmax()), np.array(self._decoder._lines())
+        overtones = (np.abs(lines[:, :1] - lines[best, 1:]) < 0.1).any(axis=1)
+        rivals = np.flatnonzero(overtones & (scores > _NEAR_TIE * scores[best]))
+        return int(rivals[scores[rivals].argmax()]) if len(rivals) else best
+
+
+class ForcedChoice:
+    """Average the scores of back-to-back windows, and take the best class when time is up."""
+
+    def __init__(
+        self, score: Callable[[Window], Array], *, window: float, past: float = 0.0
+    ) -> None:
+        self._score = score
+        self._window = window
+        self._past = past
+        self._next = 0
+        self._total: Array | None = None
+        self._count = 0
+
+    def judge(self, signal: Signal, span: Span) -> Judgement | None:
+        length = round(self._window * signal.sfreq)
+        self._next = max(self._next, span.start)
+        counted = self._count
+        while self._next + length <= span.stop:
+            window = signal.window(
+                self._next, self._next + length, past=self._past, onset=span.onset
+            )
+            scores = self._score(window)
+            self._total = scores if self._total is None else self._total + scores
+            self._count += 1
+            self._next += length
+        if self._total is None or (counted == self._count and not span.final):
+            return None
+        mean = self._total / self._count
+        shares = np.clip(mean, 0, None) / max(np.clip(mean, 0, None).sum(), 1e-300)
+        return Judgement(mean, shares, int(mean.argmax()) if span.final else None)

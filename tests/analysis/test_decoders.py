@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from scipy.linalg import subspace_angles
+from sklearn.base import clone
+from sklearn.model_selection import cross_val_score
+
+from flickerlab.analysis import CCA, MEC, FlickerlabError
+
+SFREQ = 256
+FREQUENCIES = [13.0, 21.0, 17.0]
+DECODERS = [CCA, MEC]
+
+
+def trials(count=12, seconds=2, amplitude=0.5, frequencies=FREQUENCIES):
+    generator = np.random.default_rng(0)
+    labels = np.arange(count) % len(frequencies)
+    times = np.arange(seconds * SFREQ) / SFREQ
+    waves = np.sin(2 * np.pi * np.array(frequencies)[labels, None, None] * times + 1)
+    noise = generator.normal(size=(8, 8)) @ generator.normal(size=(count, 8, len(times)))
+    return noise + amplitude * generator.normal(size=(8, 1)) * waves, labels
+
+
+@pytest.mark.parametrize("frequencies", [FREQUENCIES, [5.6, 6.4, 6.9, 8], [60 / 7, 50]])
+def test_cca_agrees_with_principal_angles(frequencies):
+    data, _ = trials()
+    data = data * np.logspace(-6, 2, 8)[:, None] + 40
+    scores = CCA(frequencies, SFREQ, band=None).decision_function(data)
+    times = np.arange(data.shape[2]) / SFREQ
+    for trial, row in zip(data, scores, strict=True):
+        for frequency, found in zip(frequencies, row, strict=True):
+            lines = [k * frequency for k in (1, 2, 3) if k * frequency < SFREQ / 2]
+            waves = np.array([f(2 * np.pi * hz * times) for hz in lines for f in (np.sin, np.cos)])
+            angles = subspace_angles(*((m - m.mean(axis=1)[:, None]).T for m in (trial, waves)))
+            assert found == pytest.approx(np.cos(angles.min()), abs=1e-8)
+
+
+def test_mec_is_near_its_expected_value_without_a_response():
+    # The paper's π/4 makes the statistic's mean 4/π on noise.
+    scores = MEC(FREQUENCIES, SFREQ).decision_function(trials(60, 8, amplitude=0)[0])
+    assert scores.mean() == pytest.approx(4 / np.pi, rel=0.1)
+
+
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_decoders_work_in_scikit_learn(decoder):
+    estimator = clone(decoder(FREQUENCIES, SFREQ, window=1.5))
+    assert cross_val_score(estimator, *trials(amplitude=1), cv=2).min() == 1
+
+
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_flat_and_duplicated_channels_change_nothing(decoder):
+    data, labels = trials(amplitude=1)
+    spoilt = np.concatenate([data, data[:, :1], np.full_like(data[:, :1], -187_500)], axis=1)
+    assert decoder(FREQUENCIES, SFREQ).predict(spoilt).tolist() == labels.tolist()
+
+
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_reversing_targets_are_found_by_their_second_harmonic(decoder):
+    data, labels = trials(amplitude=1, frequencies=[11.2, 12.8, 13.8, 16])
+    found = decoder([5.6, 6.4, 6.9, 8], SFREQ, reversing=True, harmonics=1).predict(data)
+    assert found.tolist() == labels.tolist()
+
+
+@pytest.mark.parametrize(
+    ("frequencies", "data", "cause"),
+    [
+        ([13], np.zeros((8, 256)), "shape"),
+        ([13], np.full((1, 8, 256), np.nan), "NaN"),
+        ([130], np.ones((1, 8, 256)), "cannot show"),
+    ],
+)
+def test_bad_input_is_named(frequencies, data, cause):
+    with pytest.raises(FlickerlabError, match=cause):
+        CCA(frequencies, SFREQ).predict(data)
