@@ -1,0 +1,1 @@
+"""What happens when: protocol files, their validation and trial schedules. All private."""

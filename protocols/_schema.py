@@ -1,0 +1,165 @@
+"""What a protocol file may say. Times are seconds; positions are on a 1280 × 800 grid."""
+
+import itertools
+from fractions import Fraction
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+FORMAT_VERSION = 1
+MAX_TARGETS = 200
+MAX_TRIALS = 10_000
+REST = "rest"  # the label of a look-away trial
+
+
+def _ratio_text(value: Any) -> str:
+    text = str(value).strip().replace(",", ".")
+    try:
+        if len(text) > 40 or "e" in text.lower():
+            raise ValueError
+        Fraction(text)
+    except (ValueError, ZeroDivisionError):
+        raise ValueError('must be a number, or a fraction in quotes such as "60/7"') from None
+    return text
+
+
+def _flicker_range(text: str) -> str:
+    if not 1 <= Fraction(text) <= 250:
+        raise ValueError("must be from 1 to 250 Hz")
+    return text
+
+
+def _rising(band: tuple[float, float]) -> tuple[float, float]:
+    if not 0 < band[0] < band[1]:
+        raise ValueError("must be [low, high] in Hz, with 0 < low < high")
+    return band
+
+
+# Kept as text, so that 60/7 stays exact.
+Ratio = Annotated[str, BeforeValidator(_ratio_text)]
+Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Band = Annotated[tuple[float, float], AfterValidator(_rising)]
+Name = Annotated[str, Field(min_length=1, max_length=60)]
+Pause = Annotated[float, Field(ge=0, le=3600)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Eeg(Section):
+    channels: list[str] = []
+    rename: dict[str, str] = {}
+
+
+class BaseProtocol(Section):
+    version: Literal[1]
+    name: Name
+    description: str = ""
+    eeg: Eeg = Eeg()
+
+
+class Target(Section):
+    name: Name
+    frequency: Annotated[Ratio, AfterValidator(_flicker_range)]
+    phase: Ratio = "0"
+    position: tuple[float, float] | None = None
+
+    @property
+    def hertz(self) -> float:
+        return float(Fraction(self.frequency))
+
+
+class Stimulus(Section):
+    pattern: Annotated[Literal["on-off", "reversing", "sinusoid"], Word] = "on-off"
+    size: tuple[Annotated[float, Field(ge=10, le=1280)], Annotated[float, Field(ge=10, le=800)]] = (
+        200,
+        100,
+    )
+    gamma: float = Field(default=2.2, ge=1, le=4)
+    evidence: bool = True
+
+
+class SsvepTiming(Section):
+    cue: Pause = 1.0
+    flicker: float = Field(default=5.0, ge=0.5, le=86_400)
+    feedback: Pause = 1.0
+    rest: Pause = 0.0
+
+
+class SsvepTrials(Section):
+    mode: Annotated[Literal["cued", "free"], Word] = "cued"
+    rounds: int = Field(default=1, ge=1, le=1000)
+    order: Annotated[Literal["listed", "random"], Word] = "random"
+    look_away: int = Field(default=0, ge=0, le=100)
+    stop_on_selection: bool = True
+
+
+class SsvepDecoder(Section):
+    """Settings left out take the decoder's own defaults."""
+
+    name: Annotated[Literal["cca", "mec"], Word] = "mec"
+    window: float = Field(default=3.0, ge=0.2, le=30)
+    step: float = Field(default=0.25, ge=0.02, le=2)
+    forced: bool = False
+    threshold: float | None = Field(default=None, gt=0)
+    harmonics: int | None = Field(default=None, ge=1, le=10)
+    band: Band | None = None
+    ar_order: int | None = Field(default=None, ge=1, le=100)
+
+
+class SsvepProtocol(BaseProtocol):
+    kind: Annotated[Literal["ssvep"], Word]
+    targets: list[Target] = Field(min_length=1, max_length=MAX_TARGETS)
+    stimulus: Stimulus = Stimulus()
+    timing: SsvepTiming = SsvepTiming()
+    trials: SsvepTrials = SsvepTrials()
+    decoder: SsvepDecoder = SsvepDecoder()
+
+    @property
+    def classes(self) -> list[str]:
+        return [target.name for target in self.targets]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> "SsvepProtocol":
+        for first, second in itertools.combinations(self.targets, 2):
+            if first.name == second.name:
+                raise ValueError(f"two targets are named {first.name!r}; rename one")
+            if first.hertz == second.hertz:
+                raise ValueError(
+                    f"targets {first.name!r} and {second.name!r} both flicker at "
+                    f"{first.frequency} Hz; give each its own frequency"
+                )
+        if REST in self.classes:
+            raise ValueError(f"the name {REST!r} is kept for look-away trials; rename that target")
+        width, height = self.stimulus.size
+        for target in self.targets:
+            x, y = target.position or (0, 0)
+            if abs(x) + width / 2 > 640 or abs(y) + height / 2 > 400:
+                raise ValueError(
+                    f"target {target.name!r} reaches off the screen; keep it within "
+                    "x = ±640 and y = ±400"
+                )
+        if len({target.position is None for target in self.targets}) > 1:
+            raise ValueError("give every target a position, or none to have them arranged")
+        if self.decoder.window > self.timing.flicker:
+            raise ValueError(
+                f"decoder.window ({self.decoder.window:g} s) is longer than timing.flicker "
+                f"({self.timing.flicker:g} s), so nothing could be selected; shorten the window"
+            )
+        if self.decoder.forced and self.trials.mode != "cued":
+            raise ValueError('decoder.forced needs trials.mode = "cued"')
+        if self.trials.rounds * (len(self.targets) + self.trials.look_away) > MAX_TRIALS:
+            raise ValueError(f"a run has at most {MAX_TRIALS} trials; lower trials.rounds")
+        return self
+
+
+Protocol = SsvepProtocol
+KINDS: dict[str, type[Protocol]] = {"ssvep": SsvepProtocol}

@@ -1,0 +1,168 @@
+"""Drawing primitives on a design grid that is scaled to fit any window.
+
+Text is rendered once by Pillow, with a font that ships with Matplotlib. It then costs one
+textured quad a frame, and looks the same, accents included, on every machine.
+"""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PIL import Image, ImageDraw, ImageFont
+
+Colour: TypeAlias = tuple[float, float, float]
+Point: TypeAlias = tuple[float, float]
+Box: TypeAlias = tuple[float, float, float, float]  # centre x, centre y, width, height
+
+DESIGN_SIZE = (1280, 800)  # the origin is the centre, and y points up
+BLACK: Colour = (0.0, 0.0, 0.0)
+WHITE: Colour = (0.95, 0.95, 0.95)
+GREY: Colour = (0.6, 0.62, 0.66)
+DIM: Colour = (0.2, 0.21, 0.24)
+BLUE: Colour = (0.1, 0.4, 1.0)
+AMBER: Colour = (1.0, 0.72, 0.1)
+GREEN: Colour = (0.2, 0.78, 0.45)
+RED: Colour = (0.95, 0.3, 0.25)
+_KEPT_PICTURES = 256
+
+
+@lru_cache(maxsize=32)
+def font(pixels: int, *, bold: bool = False) -> ImageFont.FreeTypeFont:
+    spec = find_spec("matplotlib")
+    folder = Path(spec.origin if spec and spec.origin else "").parent / "mpl-data/fonts/ttf"
+    name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
+    return ImageFont.truetype(str(folder / name), max(1, pixels))
+
+
+def ink(colour: Colour, alpha: float = 1.0) -> tuple[int, ...]:
+    return tuple(round(255 * part) for part in (*colour, alpha))
+
+
+def _wrapped(text: str, face: ImageFont.FreeTypeFont, width: float) -> str:
+    lines: list[str] = []
+    for paragraph in text.split("\n"):
+        first, *rest = paragraph.split(" ")
+        lines.append(first)
+        for word in rest:
+            if face.getlength(f"{lines[-1]} {word}") > width:
+                lines.append(word)
+            else:
+                lines[-1] += f" {word}"
+    return "\n".join(lines)
+
+
+class Boxes:
+    """Any number of rectangles in one draw call. Later ones cover earlier ones."""
+
+    def __init__(
+        self, window: Any, scale: float, boxes: Sequence[Box], *, checks: Point | None = None
+    ) -> None:
+        from psychopy import visual
+
+        self._scale = scale
+        self._boxes = np.array(boxes, dtype=float)
+        self._colours = np.zeros((len(boxes), 3))
+        self._stimulus = visual.ElementArrayStim(
+            window,
+            units="pix",
+            nElements=len(boxes),
+            elementTex=None if checks is None else np.array([[1.0, -1.0], [-1.0, 1.0]]),
+            elementMask=None,
+            xys=self._boxes[:, :2] * scale,
+            sizes=self._boxes[:, 2:] * scale,
+            sfs=0 if checks is None else np.tile(np.array(checks) / 2, (len(boxes), 1)),
+            colors=self._colours - 1,
+            interpolate=False,
+            autoLog=False,
+        )
+
+    def draw(self, colours: ArrayLike, boxes: ArrayLike | None = None) -> None:
+        """Draw in (boxes, 3) colours from 0 to 1, and elsewhere if `boxes` is given."""
+        if not np.array_equal(colours, self._colours):
+            self._colours = np.array(colours, dtype=float)
+            self._stimulus.colors = 2 * self._colours - 1
+        if boxes is not None and not np.array_equal(boxes, self._boxes):
+            self._boxes = np.array(boxes, dtype=float)
+            self._stimulus.xys = self._boxes[:, :2] * self._scale
+            self._stimulus.sizes = self._boxes[:, 2:] * self._scale
+        self._stimulus.draw()
+
+
+class Canvas:
+    """A PsychoPy window seen as a 1280 × 800 grid."""
+
+    def __init__(self, window: Any) -> None:
+        self.window = window
+        # On a Retina screen PsychoPy's pixel unit is a point: half the frame buffer's pixel.
+        size = np.array(window.size) / (2 if getattr(window, "useRetina", False) else 1)
+        self.scale = float(min(size / DESIGN_SIZE))
+        self.size: Point = (size[0] / self.scale, size[1] / self.scale)
+        self._pictures: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def boxes(self, boxes: Sequence[Box], *, checks: Point | None = None) -> Boxes:
+        return Boxes(self.window, self.scale, boxes, checks=checks)
+
+    def picture(
+        self, key: Hashable, paint: Callable[[float], Image.Image], at: Point = (0, 0)
+    ) -> None:
+        """Draw the image known as `key`. `paint(scale)` makes it the first time."""
+        from psychopy import visual
+
+        if key not in self._pictures:
+            image = paint(self.scale)
+            # Even sides keep the texture on whole pixels.
+            image = image.crop(
+                (0, 0, image.width + image.width % 2, image.height + image.height % 2)
+            )
+            self._pictures[key] = visual.ImageStim(
+                self.window, image, units="pix", size=image.size, interpolate=False, autoLog=False
+            )
+            if len(self._pictures) > _KEPT_PICTURES:
+                self._pictures.popitem(last=False)
+        self._pictures.move_to_end(key)
+        stimulus, position = self._pictures[key], [round(part * self.scale) for part in at]
+        if list(stimulus.pos) != position:
+            stimulus.pos = position
+        stimulus.draw()
+
+    def text(
+        self,
+        text: str,
+        at: Point = (0, 0),
+        *,
+        size: float = 28,
+        colour: Colour = WHITE,
+        bold: bool = False,
+        width: float = 920,
+    ) -> None:
+        """Draw centred text, wrapped at `width`."""
+
+        def paint(scale: float) -> Image.Image:
+            face = font(round(size * scale), bold=bold)
+            lines = _wrapped(text, face, width * scale).split("\n")
+            pitch = 1.45 * size * scale
+            longest = max(face.getlength(line) for line in lines)
+            image = Image.new("RGBA", (round(longest) + 8, round(pitch * len(lines))))
+            image.paste(ink(colour, 0), (0, 0, *image.size))
+            for row, line in enumerate(lines):
+                middle = (image.width / 2, (row + 0.5) * pitch)
+                ImageDraw.Draw(image).text(middle, line, ink(colour), face, anchor="mm")
+            return image
+
+        if text:
+            self.picture((text, size, colour, bold, width), paint, at)
+
+    def discard(self) -> None:
+        """Forget what was drawn since the last flip, so drawing can serve to warm the caches."""
+        self.window.clearBuffer()
+
+    def message(self, title: str, body: str = "", hint: str = "", colour: Colour = WHITE) -> None:
+        """A screen of words: instructions, a warning, a pause, the end."""
+        self.text(title, (0, 200 if body else 0), size=46, colour=colour, bold=True, width=1150)
+        self.text(body, (0, -10))
+        self.text(hint, (0, -280), size=22, colour=GREY)

@@ -1,0 +1,110 @@
+"""The flickering targets, with their labels, cue, evidence and selection feedback."""
+
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flickerlab.analysis._types import Array
+from flickerlab.stimuli._canvas import (
+    AMBER,
+    BLUE,
+    DIM,
+    GREEN,
+    Box,
+    Canvas,
+)
+
+Pattern: TypeAlias = Literal["on-off", "reversing", "sinusoid"]
+_OUTLINE = 6
+_BAR_HEIGHT = 6
+_CHECKS = 8  # along a checkerboard's height
+_LABEL_SIZE = 30
+
+
+class TargetField:
+    """All targets of an SSVEP experiment, drawn in one call.
+
+    Parameters
+    ----------
+    canvas : Canvas
+    boxes : sequence of (x, y, width, height)
+        Each target's centre and size on a 1280 × 800 grid with its origin in the middle and y up.
+        The grid is scaled to fit the window.
+    labels : sequence of str, optional
+        Written above each target.
+    pattern : "on-off", "reversing" or "sinusoid"
+        Plain patches or checkerboards. A sinusoid's luminance is corrected for `gamma`.
+    gamma : float
+        The screen's gamma.
+    """
+
+    def __init__(
+        self,
+        canvas: Canvas,
+        boxes: Sequence[Box],
+        *,
+        labels: Sequence[str] = (),
+        pattern: Pattern = "on-off",
+        gamma: float = 2.2,
+    ) -> None:
+        self._canvas = canvas
+        self._boxes = np.array(boxes, dtype=float)
+        self._labels = tuple(labels)
+        self._exponent = 1 / gamma if pattern == "sinusoid" else 1.0
+        across = 2 * max(1, round(_CHECKS * boxes[0][2] / boxes[0][3] / 2))
+        self._targets = canvas.boxes(
+            boxes, checks=(across, _CHECKS) if pattern == "reversing" else None
+        )
+        self._plain = canvas.boxes(boxes)
+        self._outline = canvas.boxes([boxes[0]])
+        self._bars = canvas.boxes(boxes)
+
+    def draw(
+        self,
+        levels: ArrayLike,
+        *,
+        cue: int | None = None,
+        selected: int | None = None,
+        evidence: ArrayLike | None = None,
+    ) -> None:
+        """Draw the targets at `levels` (from `Flicker.levels`).
+
+        `cue` gets an amber outline and `selected` a blue one. `evidence` holds a value from 0 to
+        1 per target, shown as a bar below it.
+        """
+        self._draw_outline(cue, selected)
+        grey = np.asarray(levels, dtype=float) ** self._exponent
+        self._targets.draw(np.repeat(grey[:, None], 3, axis=1))
+        if evidence is not None:
+            self._draw_evidence(np.asarray(evidence))
+        self._draw_labels()
+
+    def draw_still(self, *, cue: int | None = None, selected: int | None = None) -> None:
+        """Draw the targets without flicker. After a selection all turn blue, that one brightly."""
+        colours = np.tile(DIM, (len(self._boxes), 1))
+        if selected is not None:
+            colours[:] = 0.35 * np.array(BLUE)
+            colours[selected] = BLUE
+        self._draw_outline(cue, None)
+        self._plain.draw(colours)
+        self._draw_labels()
+
+    def _draw_outline(self, cue: int | None, selected: int | None) -> None:
+        for target, colour, width in ((cue, AMBER, _OUTLINE), (selected, BLUE, 2 * _OUTLINE)):
+            if target is not None:
+                grown = self._boxes[target] + [0, 0, 2 * width, 2 * width]
+                self._outline.draw([colour], [grown])
+
+    def _draw_evidence(self, evidence: Array) -> None:
+        x, y, width, height = self._boxes.T
+        length = width * np.clip(evidence, 0, 1)
+        below = y - height / 2 - _OUTLINE - _BAR_HEIGHT
+        bars = np.column_stack([x, below, length, np.full(len(x), _BAR_HEIGHT)])
+        self._bars.draw(np.tile(GREEN, (len(x), 1)), bars)
+
+    def _draw_labels(self) -> None:
+        for label, (x, y, _, height) in zip(self._labels, self._boxes, strict=False):
+            above = (x, y + height / 2 + _LABEL_SIZE)
+            self._canvas.text(label, above, size=_LABEL_SIZE, bold=True)

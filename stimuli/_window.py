@@ -1,0 +1,102 @@
+"""Opening PsychoPy's window, and asking the system about its screens."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.stimuli._clock import Refresh, judge_refresh
+
+_WINDOWED_SIZE = (1024, 640)
+
+
+@contextlib.contextmanager
+def hidden_arguments() -> Iterator[None]:
+    """Import PsychoPy inside this: on import it takes the command line for its own."""
+    arguments, sys.argv = sys.argv, sys.argv[:1]
+    try:
+        yield
+    finally:
+        sys.argv = arguments
+
+
+def _screens() -> list[Any]:
+    try:
+        import pyglet
+
+        return list(pyglet.canvas.get_display().get_screens())
+    except Exception as error:
+        raise FlickerlabError(
+            f"No screen can be reached ({error}). Start Flickerlab from a desktop session."
+        ) from error
+
+
+def _screen(number: int) -> Any:
+    screens = _screens()
+    if not 0 <= number < len(screens):
+        raise FlickerlabError(
+            f"There is no screen {number}. Choose one from 0 to {len(screens) - 1}."
+        )
+    return screens[number]
+
+
+def nominal_rate(screen: int) -> float | None:
+    """The refresh rate the system claims for a screen, where it says."""
+    found = _screen(screen)
+    try:
+        mode = found.get_mode()
+        rate = float(mode.rate)
+        if hasattr(mode, "info"):  # on X11, pyglet's `rate` is the pixel clock in kHz
+            rate = 1000 * mode.info.dotclock / (mode.info.htotal * mode.info.vtotal)
+    except Exception:  # each platform has its own way of not knowing
+        return None
+    return rate if 20 < rate < 1000 else None
+
+
+def open_window(*, screen: int = 0, windowed: bool = False) -> Any:
+    """A black PsychoPy window in pixel units."""
+    found = _screen(screen)
+    full = (found.width, found.height)
+    with hidden_arguments():
+        from psychopy import logging, visual
+    logging.console.setLevel(logging.ERROR)
+    try:
+        window = visual.Window(
+            size=np.minimum(_WINDOWED_SIZE, full) if windowed else full,
+            fullscr=not windowed,
+            screen=screen,
+            units="pix",
+            color="black",
+            winType="pyglet",
+            waitBlanking=True,
+            checkTiming=False,
+            allowGUI=windowed,
+            autoLog=False,
+            title="Flickerlab",
+        )
+    except Exception as error:
+        raise FlickerlabError(
+            f"PsychoPy could not open a window ({error}). Install or update the graphics driver."
+        ) from error
+    window.mouseVisible = windowed
+    return window
+
+
+def measure_refresh(
+    flip: Callable[[], object], now: Callable[[], float], *, nominal: float | None, fallback: float
+) -> Refresh:
+    """Time 120 flips, after 20 that let the driver settle."""
+    times = []
+    for _ in range(140):
+        flip()
+        times.append(now())
+    return judge_refresh(np.array(times[20:]), nominal=nominal, fallback=fallback)
+
+
+def pressed_keys() -> list[str]:
+    from psychopy import event
+
+    return list(event.getKeys())
