@@ -1,0 +1,64 @@
+"""What a recording says about the session that made it."""
+
+import contextlib
+import json
+import platform
+from importlib import metadata
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.acquisition._channels import Channel
+from flickerlab.protocols._files import parse_protocol
+from flickerlab.protocols._schema import Protocol
+
+FORMAT_VERSION = 1
+MARKER_STREAM = "Flickerlab-Markers"
+FRAME_STREAM = "Flickerlab-Frames"
+SCORE_STREAM = "Flickerlab-Scores"
+
+
+class SessionInfo(BaseModel):
+    """Stored as JSON in the marker stream's header. With the samples, it repeats the decoding."""
+
+    format: int = FORMAT_VERSION
+    protocol: Protocol
+    seed: int
+    participant: str
+    session: str | None = None
+    started: str = ""
+    language: str = "en"
+    simulated: bool = False
+    pilot: bool = False
+    frame_locked: bool
+    refresh_rate: float
+    frequencies: list[float] = []  # as really shown
+    sfreq: float  # as really sent
+    channels: list[Channel]  # every channel of the stream, renamed as the protocol asks
+    decoded: list[int]  # indices into `channels`
+    versions: dict[str, str] = {}
+
+
+def parse_session(text: str, source: str) -> SessionInfo:
+    try:
+        stored: dict[str, Any] = json.loads(text)
+        if stored["format"] > FORMAT_VERSION:
+            raise FlickerlabError(
+                f"{source} has recording format {stored['format']}, and this Flickerlab reads up "
+                f"to {FORMAT_VERSION}. Update Flickerlab."
+            )
+        protocol = parse_protocol(stored["protocol"], source=source)
+        return SessionInfo.model_validate({**stored, "protocol": protocol})
+    except (json.JSONDecodeError, KeyError, TypeError, ValidationError) as error:
+        raise FlickerlabError(
+            f"The session header of {source} is damaged. Restore the file from a copy."
+        ) from error
+
+
+def software_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "platform": platform.platform()}
+    for package in ("flickerlab", "psychopy", "psychopy-lib", "pylsl", "numpy", "scipy"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

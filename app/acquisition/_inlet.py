@@ -1,0 +1,187 @@
+"""An amplifier's LSL stream: connecting, keeping its clock, and finding it again."""
+
+import contextlib
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pylsl
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeoutError
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._timeline import true_rate
+from flickerlab.analysis._types import Array
+from flickerlab.app.acquisition._channels import Channel, classify
+from flickerlab.app.acquisition._lsl import describe, find_stream, stream_channels, visible_streams
+
+MAX_RATE = 20_000
+SILENCE = 1.5  # s without a sample before a stream counts as lost
+_FIRST_SAMPLE_WAIT = 2.5
+_PROBE_SECONDS = 2.0
+_REOPEN_AFTER = 10.0  # s of silence from a stream that can still be seen
+_OFFSET_INTERVAL = 5.0
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Samples as they came. Adding `offset` to the stamps puts them on this computer's clock."""
+
+    samples: Array  # (samples, channels)
+    stamps: Array
+    arrived: float
+    offset: float
+    offset_is_new: bool
+
+
+@dataclass(frozen=True)
+class StreamFacts:
+    description: str
+    header: str  # the stream's own XML
+    channels: list[Channel]
+    declared_rate: float
+    sfreq: float
+
+
+class ClockFollower:
+    """The offset from a stream's stamps to the local clock.
+
+    LSL's own measurement holds only for stamps on the sender's LSL clock. Stamps on any other
+    clock, such as Unix time, are aligned by the earliest they ever arrive.
+    """
+
+    def __init__(self, sfreq: float) -> None:
+        self._slew = 0.25 / sfreq  # a larger step would look like a lost sample
+        self._delays: deque[tuple[float, float]] = deque()
+        self._offset: float | None = None
+        self._since = self._last_arrival = -np.inf
+        self._flow = 0.0
+
+    def follow(self, stamp: float, arrived: float, measured: float | None) -> tuple[float, bool]:
+        """The offset for a chunk that ends at `stamp`, and whether it is to be recorded anew."""
+        delay = arrived - stamp
+        if not np.isfinite(delay):
+            return self._offset or 0.0, False
+        # Only time in which samples flow counts: what comes first after an outage is a backlog.
+        self._flow += min(arrived - self._last_arrival, 0.5)
+        self._last_arrival = arrived
+        while self._delays and self._delays[-1][1] >= delay:
+            self._delays.pop()
+        self._delays.append((self._flow, delay))
+        while self._delays[0][0] < self._flow - _OFFSET_INTERVAL:
+            self._delays.popleft()
+        least = self._delays[0][1]
+        trusted = measured is not None and -0.25 < least - measured < 2.0
+        wanted = measured if measured is not None and trusted else least
+        if self._offset is None or abs(wanted - self._offset) > 0.05:
+            self._offset = wanted
+        else:
+            error = wanted - self._offset
+            if arrived - self._since < (0.2 if abs(error) > self._slew else _OFFSET_INTERVAL):
+                return self._offset, False
+            self._offset += float(np.clip(error, -self._slew, self._slew))
+        self._since = arrived
+        return self._offset, True
+
+
+class EegInlet:
+    """One amplifier, for as long as a session lasts."""
+
+    def __init__(self, name: str | None) -> None:
+        found, seen = find_stream(name)
+        self._others = {info.uid() for info in seen} - {found.uid()}
+        self._inlet: Any = None
+        self._info: Any = None
+        self._heard = pylsl.local_clock()
+        self._visible_since: float | None = None
+        try:
+            self._open(found)
+        except (LostError, LslTimeoutError):
+            raise FlickerlabError(
+                f"{describe(found)} can be seen but does not answer. Restart its program, and "
+                "let TCP and UDP ports 16571–16604 through the firewall."
+            ) from None
+
+    def probe(self) -> tuple[StreamFacts, list[Chunk]]:
+        """Listen for two seconds, to learn what the stream really sends."""
+        chunks: list[Chunk] = []
+        deadline = pylsl.local_clock() + _FIRST_SAMPLE_WAIT
+        while pylsl.local_clock() < deadline:
+            if chunk := self._pull_once():
+                deadline = deadline if chunks else chunk.arrived + _PROBE_SECONDS
+                chunks.append(chunk)
+        info, declared = self._info, self._info.nominal_srate()
+        if not chunks:
+            raise FlickerlabError(
+                f"{describe(info)} is there but sends no samples. Start streaming in the "
+                "amplifier's program, and check that the headset is on."
+            )
+        sfreq = true_rate(np.concatenate([chunk.stamps for chunk in chunks]), declared)
+        if not 20 <= sfreq <= MAX_RATE:
+            raise FlickerlabError(
+                f"{describe(info)} sends {sfreq:g} samples a second, and EEG needs 20 to "
+                f"{MAX_RATE}. Choose the raw EEG stream with --stream, or change its rate."
+            )
+        channels = classify(stream_channels(info), np.concatenate([c.samples for c in chunks]))
+        return StreamFacts(describe(info), info.as_xml(), channels, declared, sfreq), chunks
+
+    def pull(self) -> Chunk | None:
+        """The next samples, or None if none came just now. Looks for a stream that has gone."""
+        chunk = self._pull_once()
+        if chunk is None and (self._inlet is None or pylsl.local_clock() - self._heard > SILENCE):
+            self._search()
+        return chunk
+
+    def _open(self, found: Any) -> None:
+        # liblsl's own recovery needs a source ID that many programs do not give.
+        inlet = pylsl.StreamInlet(found, recover=False)
+        info = inlet.info(timeout=3)
+        if self._info is not None and stream_channels(info) != stream_channels(self._info):
+            self._others.add(found.uid())
+            return
+        with contextlib.suppress(LslTimeoutError):
+            inlet.time_correction(timeout=2)  # the first one takes 0.6 s; later ones are at hand
+        inlet.open_stream(timeout=3)
+        self._inlet, self._info, self._visible_since = inlet, info, None
+        self._clock = ClockFollower(info.nominal_srate() or 1000)
+
+    def _pull_once(self) -> Chunk | None:
+        if self._inlet is None:
+            return None
+        try:
+            samples, stamps = self._inlet.pull_chunk(0.1, 4096, min_samples=1, as_numpy=True)
+        except LostError:
+            self._inlet = None
+            return None
+        if not len(stamps):
+            return None
+        self._heard, self._visible_since = pylsl.local_clock(), None
+        measured = None
+        with contextlib.suppress(LostError, LslTimeoutError):
+            measured = self._inlet.time_correction(timeout=0)
+        offset, is_new = self._clock.follow(stamps[-1], self._heard, measured)
+        return Chunk(samples.copy(), stamps.copy(), self._heard, offset, is_new)
+
+    def _search(self) -> None:
+        for found in filter(self._is_ours, visible_streams(0.5)):
+            if self._inlet is not None and found.uid() == self._info.uid():
+                # The same connection may yet deliver what piled up during a network cut.
+                self._visible_since = self._visible_since or pylsl.local_clock()
+                if pylsl.local_clock() - self._visible_since < _REOPEN_AFTER:
+                    continue
+            with contextlib.suppress(LostError, LslTimeoutError):
+                self._open(found)
+                self._heard = pylsl.local_clock()
+            return
+
+    def _is_ours(self, found: Any) -> bool:
+        """Never somebody else's amplifier, though it may have the same name."""
+        ours = self._info
+        facts = ("name", "channel_count", "channel_format", "nominal_srate")
+        same_source = ours.source_id() and found.source_id() == ours.source_id()
+        return (
+            found.uid() not in self._others
+            and all(getattr(found, fact)() == getattr(ours, fact)() for fact in facts)
+            and bool(same_source or found.hostname() == ours.hostname())
+        )

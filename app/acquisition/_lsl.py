@@ -1,0 +1,106 @@
+"""Finding and offering LSL streams."""
+
+import os
+import re
+import time
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pylsl
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.acquisition._channels import Channel
+
+LOOPBACK_CONFIG = Path(__file__).with_name("loopback.cfg")
+_SEARCH_SECONDS = 4.0
+
+
+def confine_to_loopback() -> None:
+    """Keep this process and its children off the network. Call it before any other use of LSL."""
+    os.environ["LSLAPICFG"] = str(LOOPBACK_CONFIG)
+    pylsl.set_config_filename(str(LOOPBACK_CONFIG))
+
+
+def visible_streams(wait: float = 1.0) -> list[Any]:
+    unique = {info.uid(): info for info in pylsl.resolve_streams(wait)}
+    return sorted(unique.values(), key=lambda info: (info.name(), info.source_id()))
+
+
+def describe(info: Any) -> str:
+    rate = f"{info.nominal_srate():g} Hz" if info.nominal_srate() else "irregular"
+    source = f", source {info.source_id()}" if info.source_id() else ""
+    return (
+        f"{info.name()} (type {info.type() or 'none'}, {info.channel_count()} channels, {rate}, "
+        f"on {info.hostname()}{source})"
+    )
+
+
+def is_eeg(info: Any) -> bool:
+    return info.type().strip().lower() in ("eeg", "exg") and _is_numeric(info)
+
+
+def _is_numeric(info: Any) -> bool:
+    return bool(info.channel_format() != pylsl.cf_string)
+
+
+def find_stream(name: str | None) -> tuple[Any, list[Any]]:
+    """The one stream with this name or source ID (if None, the one EEG stream), and all seen."""
+    deadline = time.monotonic() + _SEARCH_SECONDS
+    while True:
+        seen = visible_streams()
+        if name is None:
+            matches = list(filter(is_eeg, seen))
+        else:
+            named = [s for s in seen if name in (s.name(), s.source_id()) and _is_numeric(s)]
+            matches = list(filter(is_eeg, named)) or named
+        if matches or time.monotonic() > deadline:
+            break
+    if len(matches) == 1:
+        return matches[0], seen
+    if matches:
+        raise FlickerlabError(
+            f"{len(matches)} streams match: {'; '.join(map(describe, matches))}. "
+            "Choose one by its name or source with --stream, or stop the others."
+        )
+    wanted = "No EEG stream" if name is None else f"No numeric stream called {name!r}"
+    raise FlickerlabError(
+        f"{wanted} was found on LSL. Seen: {'; '.join(map(describe, seen)) or 'nothing'}. "
+        "Start the amplifier's LSL program and check the firewall, name a stream with --stream, "
+        "or try --simulate."
+    )
+
+
+def stream_channels(info: Any) -> list[Channel]:
+    """The channels as a stream's full description declares them."""
+    node, channels = info.desc().child("channels").child("channel"), []
+    for _ in range(info.channel_count()):
+        label = node.child_value("label") or node.child_value("name")
+        channels.append(Channel(label, node.child_value("type"), node.child_value("unit")))
+        node = node.next_sibling("channel")
+    return channels
+
+
+def stream_info(
+    name: str,
+    kind: str,
+    channels: Sequence[Channel],
+    *,
+    sfreq: float = 0.0,
+    value_type: str = "float32",
+    source_id: str | None = None,
+    session: str | None = None,
+) -> Any:
+    source_id = source_id or f"flickerlab-{uuid.uuid4().hex[:12]}"
+    info = pylsl.StreamInfo(name, kind, len(channels), sfreq, value_type, source_id)
+    listing = info.desc().append_child("channels")
+    for channel in channels:
+        node = listing.append_child("channel")
+        # XML has no way to hold control characters.
+        node.append_child_value("label", re.sub(r"[\x00-\x1f]", " ", channel.name))
+        node.append_child_value("type", "EEG" if channel.kind == "eeg" else channel.kind)
+        node.append_child_value("unit", channel.unit)
+    if session:
+        info.desc().append_child_value("flickerlab", session)
+    return info

@@ -1,0 +1,58 @@
+"""The formats that MNE reads: EDF, BDF, GDF, BrainVision, EEGLAB, FIF and more."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.acquisition._channels import EEG, OTHER, TRIGGER, Channel, classify
+from flickerlab.app.acquisition._recording import Event, Recording, trigger_events
+
+_KINDS = {"eeg": EEG, "stim": TRIGGER}
+
+
+def read_with_mne(path: Path, sfreq: float | None = None) -> Recording:
+    try:
+        raw = mne.io.read_raw(path, preload=True, verbose="error")
+    except Exception as error:
+        reason = str(error).strip().split("\n")[0][:200] or type(error).__name__
+        raise FlickerlabError(
+            f"{path} could not be read ({reason}). Check that it is complete, with its companion "
+            "files beside it, or export it as EDF, FIF, XDF or CSV."
+        ) from error
+    samples, stated = raw.get_data().T, float(raw.info["sfreq"])
+    rate = sfreq or stated
+    stamps = np.arange(len(samples)) / rate
+    declared = [
+        Channel(name, _KINDS.get(kind, OTHER), "volts" if kind == "eeg" else "")
+        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    ]
+    channels = classify(declared, samples)
+    events = [Event(index / rate, name) for index, name in _listed_events(raw, path)]
+    if not events:
+        for index, channel in enumerate(channels):
+            if channel.kind == TRIGGER:
+                events += trigger_events(_trigger_codes(samples[:, index], path), stamps)
+    return Recording(path, samples, stamps, rate, channels, events)
+
+
+def _trigger_codes(values: Any, path: Path) -> Any:
+    # BioSemi keeps the amplifier's own status in the bits above the sixteenth.
+    return values.astype(np.int64) & 0xFFFF if path.suffix.lower() == ".bdf" else values
+
+
+def _listed_events(raw: Any, path: Path) -> list[tuple[float, str]]:
+    """(sample, name) from an events file beside a FIF, or else from the annotations."""
+    base = re.sub(r"([-_](raw|eeg))?\.fif(\.gz)?$", "", path.name)
+    for ending in ("-eve.fif", "_eve.fif", "_raw-eve.fif"):
+        if base != path.name and (beside := path.with_name(base + ending)).exists():
+            listed = mne.read_events(beside, verbose="error")
+            return [(int(sample) - raw.first_samp, str(code)) for sample, _, code in listed]
+    notes = raw.annotations
+    return [
+        (float(onset - raw.first_time) * raw.info["sfreq"], str(name))
+        for onset, name in zip(notes.onset, notes.description, strict=True)
+    ]

@@ -1,0 +1,105 @@
+"""BIDS-style file names that stay inside the output folder and never overwrite."""
+
+import hashlib
+import itertools
+import re
+import shutil
+import tempfile
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+from flickerlab.analysis._errors import FlickerlabError
+
+_MAX_LABEL = 32
+
+
+def _alphanumeric(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))
+
+
+def bids_label(text: str) -> str:
+    """Letters and digits only. Names that differ get labels that differ, so nobody is merged."""
+    text = unicodedata.normalize("NFC", text.strip())
+    plain = _alphanumeric(text)[:_MAX_LABEL]
+    if plain and plain == text:
+        return plain
+    return f"{plain}x{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}"
+
+
+def task_label(protocol_name: str) -> str:
+    return _alphanumeric(protocol_name)[:_MAX_LABEL] or "custom"
+
+
+def participant_folder(out: Path, participant: str) -> Path:
+    return out.resolve() / f"sub-{bids_label(participant)}"
+
+
+def recording_stem(
+    out: Path, participant: str, session: str | None, protocol_name: str, *, pilot: bool = False
+) -> Path:
+    """A recording's path up to its run number."""
+    folder = participant_folder(out, participant)
+    parts = [folder.name]
+    if session:
+        parts.append(f"ses-{bids_label(session)}")
+        folder /= parts[-1]
+    parts += [f"task-{task_label(protocol_name)}", *(["acq-pilot"] if pilot else [])]
+    return folder / "eeg" / "_".join(parts)
+
+
+def _create_first(paths: Iterable[Path]) -> tuple[Path, BinaryIO]:
+    for path in paths:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                return path, path.open("xb", buffering=0)
+            except FileExistsError:
+                continue
+        except OSError as error:
+            raise FlickerlabError(_unwritable(path.parent, error)) from error
+    raise AssertionError("the candidates never end")
+
+
+def create_numbered(stem: Path) -> tuple[Path, BinaryIO]:
+    """Create the recording with the next run number."""
+    used = (re.search(r"_run-(\d+)_", p.name) for p in stem.parent.glob(f"{stem.name}_run-*"))
+    first = max((int(match[1]) for match in used if match), default=0) + 1
+    return _create_first(
+        stem.with_name(f"{stem.name}_run-{run:02d}_eeg.xdf") for run in itertools.count(first)
+    )
+
+
+def write_new(path: Path, content: bytes) -> Path:
+    """Write to `path` or, if that exists, to `name-2`, `name-3` and so on."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
+    created, file = _create_first(itertools.chain([path], numbered))
+    file.close()
+    try:
+        created.write_bytes(content)
+    except OSError as error:
+        created.unlink()
+        raise FlickerlabError(_unwritable(path.parent, error)) from error
+    return created
+
+
+def check_writable(folder: Path, needed_bytes: float = 0) -> float:
+    """Refuse a folder that is read-only or too full, without creating it. Returns free bytes."""
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    try:
+        with tempfile.TemporaryFile(dir=existing) as probe:
+            probe.write(b"probe")
+        free = shutil.disk_usage(existing).free
+    except OSError as error:
+        raise FlickerlabError(_unwritable(existing, error)) from error
+    if free < needed_bytes:
+        raise FlickerlabError(
+            f"{existing} has {free / 1e6:.0f} MB free, and this run needs up to "
+            f"{needed_bytes / 1e6:.0f} MB. Free some space, or choose another folder with --out."
+        )
+    return free
+
+
+def _unwritable(folder: Path, error: OSError) -> str:
+    return f"Cannot write in {folder}: {error.strerror or error}. Choose another folder with --out."

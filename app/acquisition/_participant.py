@@ -1,0 +1,108 @@
+"""A simulated participant: resting EEG, plus a response to the frames really shown."""
+
+import bisect
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from flickerlab.analysis._types import Array
+from flickerlab.app.acquisition._background import Background, Filter, Scalp
+from flickerlab.protocols._schema import Protocol, SsvepProtocol
+
+_OCCIPITAL = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
+_GAZE_LATENCY = 0.3
+_VISUAL_LATENCY = 0.1
+_LOOK_AWAY = 2.0  # s between two free selections
+_PERIPHERAL_SHARE = 0.1  # of the response, from all other targets together
+
+
+class Steps:
+    """A value that changes at known times."""
+
+    def __init__(self, initial: Any) -> None:
+        self._times: list[float] = [-np.inf]
+        self._values = [initial]
+
+    def set(self, time: float, value: Any) -> None:
+        keep = bisect.bisect_left(self._times, time)
+        self._times[keep:], self._values[keep:] = [time], [value]
+
+    def at(self, times: Array) -> Array:
+        """The values at rising `times`. Anything earlier is then forgotten."""
+        past = max(0, bisect.bisect_right(self._times, times[0]) - 1)
+        del self._times[:past], self._values[:past]
+        indices = np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)
+        return np.array(self._values[: indices[-1] + 1])[indices]
+
+
+class VisualResponse:
+    """The visual cortex's answer to the target being looked at."""
+
+    sites: Sequence[str] = ("Fz", "Cz", *_OCCIPITAL)
+    sfreq = 256.0
+    _OVERSAMPLING = 4  # frames do not begin on samples
+
+    def __init__(self, protocol: SsvepProtocol, generator: np.random.Generator) -> None:
+        scalp = Scalp(self.sites)
+        self._classes = protocol.classes
+        self._reversing = protocol.stimulus.pattern == "reversing"
+        self._levels = Steps(np.zeros(len(self._classes)))
+        self._gaze = Steps(-1)
+        self._choices = 0
+        self._last_levels = np.zeros((1, len(self._classes)))
+        fine = self.sfreq * self._OVERSAMPLING
+        self._cortex = Filter(signal.butter(1, (5, 30), "bandpass", fs=fine, output="sos"), 2)
+        side = generator.uniform(-0.1, 0.1)
+        self._patterns = np.array(
+            [7.0 * scalp.pattern(side, -0.85, 0.25), 3.5 * scalp.pattern(-side, -0.7, 0.3)]
+        )
+
+    def hear(self, marker: Mapping[str, Any], time: float) -> None:
+        event, label = marker["event"], marker.get("label")
+        if event == "cue" and label:
+            target = self._classes.index(label) if label in self._classes else -1
+            self._gaze.set(time + _GAZE_LATENCY, target)
+        elif event == "onset" and not label:
+            self._choose(time + _GAZE_LATENCY)
+        elif event == "result" and marker.get("continuous"):
+            self._gaze.set(time + _GAZE_LATENCY, -1)
+            self._choose(time + _GAZE_LATENCY + _LOOK_AWAY)
+
+    def see(self, levels: Array | None, time: float) -> None:
+        self._levels.set(time, np.zeros(len(self._classes)) if levels is None else levels)
+
+    def __call__(self, times: Array) -> Array:
+        within = np.arange(self._OVERSAMPLING) / self._OVERSAMPLING / self.sfreq
+        seen = (times[:, None] + within).ravel() - _VISUAL_LATENCY
+        levels, gaze = self._levels.at(seen), self._gaze.at(seen)
+        changes = np.abs(np.diff(levels, axis=0, prepend=self._last_levels))
+        self._last_levels = levels[-1:]
+        weights = np.full(levels.shape, _PERIPHERAL_SHARE / len(self._classes))
+        weights[gaze >= 0, gaze[gaze >= 0]] = 1
+        # One source follows luminance; the other fires at every change, so at twice the rate.
+        luminance = 0 * levels if self._reversing else levels
+        transient = changes * self.sfreq * self._OVERSAMPLING * (0.05 if self._reversing else 0.02)
+        drive = np.column_stack([(weights * luminance).sum(1), (weights * transient).sum(1)])
+        return np.asarray(self._cortex(drive)[:: self._OVERSAMPLING] @ self._patterns)
+
+    def _choose(self, time: float) -> None:
+        """Left to itself, it looks at each target in turn."""
+        self._gaze.set(time, self._choices % len(self._classes))
+        self._choices += 1
+
+
+class Participant:
+    """Tell `response` about markers and frames; ask `samples` for the EEG."""
+
+    def __init__(self, protocol: Protocol, *, seed: int, strength: float = 1.0) -> None:
+        generator = np.random.default_rng(seed)
+        self.response = VisualResponse(protocol, generator)
+        self.sites, self.sfreq = self.response.sites, self.response.sfreq
+        self._background = Background(Scalp(self.sites), self.sfreq, generator)
+        self._strength = strength
+
+    def samples(self, times: Array) -> Array:
+        """(samples, channels) in µV at `times`, which follow on from the last call's."""
+        return self._background(times) + self._strength * self.response(times)

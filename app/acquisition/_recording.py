@@ -1,0 +1,82 @@
+"""A recording, whatever file it came from."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flickerlab.analysis._timeline import Gap, sample_times
+from flickerlab.analysis._types import Array
+from flickerlab.app._session import SessionInfo
+from flickerlab.app.acquisition._channels import EEG, Channel
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    name: str
+    fields: dict[str, Any] = field(default_factory=dict)  # of a Flickerlab marker
+
+
+@dataclass
+class Recording:
+    """`stamps`, `times`, events and frames share one clock, whose zero is arbitrary."""
+
+    path: Path
+    samples: Array  # (samples, channels), as stored
+    stamps: Array
+    sfreq: float
+    channels: list[Channel]
+    events: list[Event]
+    session: SessionInfo | None = None
+    frame_times: Array = field(default_factory=lambda: np.empty(0))
+    frame_values: Array = field(default_factory=lambda: np.empty((0, 2)))
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def _timeline(self) -> tuple[Array, list[Gap]]:
+        return sample_times(self.stamps, self.sfreq)
+
+    @property
+    def times(self) -> Array:
+        """When each sample was taken: the stamps without their jitter."""
+        return self._timeline[0]
+
+    @property
+    def gaps(self) -> list[Gap]:
+        return self._timeline[1]
+
+    @property
+    def start(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def seconds(self) -> float:
+        return len(self.stamps) / self.sfreq
+
+    @property
+    def eeg_names(self) -> list[str]:
+        return [channel.name for channel in self.channels if channel.kind == EEG]
+
+    @property
+    def event_counts(self) -> dict[str, int]:
+        return dict(sorted(Counter(event.name for event in self.events).items()))
+
+    def markers(self, event: str) -> list[Event]:
+        """Flickerlab's own markers of one kind."""
+        return [marker for marker in self.events if marker.fields.get("event") == event]
+
+    def index_at(self, time: float) -> int:
+        return int(np.searchsorted(self.times, time - 0.5 / self.sfreq))
+
+
+def trigger_events(values: Array, times: Array) -> list[Event]:
+    """An event wherever a trigger column leaves its idle value, however long it is held."""
+    values = np.nan_to_num(np.asarray(values, dtype=float), posinf=0, neginf=0)
+    changes = np.flatnonzero((np.diff(values, prepend=0) != 0) & (values != 0))
+    if len(changes) == 1 and np.all(values == values[0]):
+        return []
+    return [Event(float(times[index]), f"{values[index]:.10g}") for index in changes]

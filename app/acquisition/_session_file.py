@@ -1,0 +1,108 @@
+"""A session's XDF file, written on a thread of its own so that a slow disk delays nothing."""
+
+import contextlib
+import json
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from flickerlab.app._process import Inbox, drain
+from flickerlab.app._session import FRAME_STREAM, MARKER_STREAM, SCORE_STREAM, SessionInfo
+from flickerlab.app.acquisition._channels import OTHER, Channel
+from flickerlab.app.acquisition._lsl import stream_info
+from flickerlab.app.acquisition._naming import create_numbered
+from flickerlab.app.acquisition._xdf_writer import XdfWriter
+
+_WRITE_INTERVAL = 0.1
+_SYNC_INTERVAL = 0.5
+_OFFSET_INTERVAL = 5.0
+_BOUNDARY_INTERVAL = 10.0
+
+
+def marker_info(session: SessionInfo) -> Any:
+    channels = [Channel("marker", "Markers")]
+    header = json.dumps(session.model_dump(mode="json"))
+    return stream_info(MARKER_STREAM, "Markers", channels, value_type="string", session=header)
+
+
+def _table(name: str, kind: str, columns: Sequence[str]) -> str:
+    return str(stream_info(name, kind, [Channel(column, OTHER) for column in columns]).as_xml())
+
+
+class SessionFile:
+    """Streams: "eeg", "marker", "frame" and "score". `on_failure` gets a disk's error."""
+
+    def __init__(
+        self, stem: Path, session: SessionInfo, eeg_header: str, on_failure: Callable[[str], None]
+    ) -> None:
+        classes = session.protocol.classes
+        flickering = classes if session.frequencies else []
+        headers = {
+            "eeg": eeg_header,
+            "marker": marker_info(session).as_xml(),
+            "frame": _table(FRAME_STREAM, "Frames", ["refresh", "dropped", *flickering]),
+            "score": _table(SCORE_STREAM, "Scores", ["trial", *classes]),
+        }
+        self.path, file = create_numbered(stem)
+        self._writer = XdfWriter(file)
+        self._streams = {name: self._writer.add_stream(xml) for name, xml in headers.items()}
+        self._on_failure = on_failure
+        self._queue: Inbox = SimpleQueue()
+        self._closing = threading.Event()
+        self._done_at: dict[str, float] = {}
+        self._thread = threading.Thread(target=self._write_all, daemon=True)
+        self._thread.start()
+
+    def add(self, stream: str, values: Any, stamps: Any, offset: float | None = None) -> None:
+        """Append samples. A new clock `offset` is filed under the first stamp it applies to."""
+        if not self._closing.is_set():
+            self._queue.put((stream, (values, stamps, offset)))
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def _write_all(self) -> None:
+        try:
+            while not self._closing.wait(_WRITE_INTERVAL):
+                self._write_queued()
+            self._write_queued()
+            self._writer.close()
+        except OSError as error:
+            self._closing.set()
+            self._on_failure(
+                f"Writing {self.path} failed: {error.strerror or error}. What was recorded up to "
+                "then is kept. Free some space, or choose another folder with --out."
+            )
+            with contextlib.suppress(OSError):
+                self._writer.close()
+
+    def _write_queued(self) -> None:
+        messages = drain(self._queue)
+        for name, stream in self._streams.items():
+            pieces = [payload for kind, payload in messages if kind == name]
+            if not pieces:
+                continue
+            for _, stamps, offset in pieces:
+                if offset is not None:
+                    self._writer.clock_offset(stream, stamps[0], offset)
+            stamps = np.concatenate([piece[1] for piece in pieces])
+            if name != "eeg" and self._is_due(name, _OFFSET_INTERVAL):
+                self._writer.clock_offset(stream, stamps[0], 0.0)  # stamped on this computer
+            self._writer.samples(stream, np.concatenate([piece[0] for piece in pieces]), stamps)
+        if self._is_due("boundary", _BOUNDARY_INTERVAL):
+            self._writer.boundary()
+        if self._is_due("sync", _SYNC_INTERVAL):
+            self._writer.sync()
+
+    def _is_due(self, task: str, interval: float) -> bool:
+        now = time.monotonic()
+        if now - self._done_at.get(task, -np.inf) < interval:
+            return False
+        self._done_at[task] = now
+        return True

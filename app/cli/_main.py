@@ -1,0 +1,55 @@
+"""Parsing, dispatch, and the rules for output and errors that all commands share."""
+
+import contextlib
+import io
+import json
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from importlib import import_module
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app._console import say
+from flickerlab.app.cli._parser import build_parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status: 0, or 2 after a mistake the user can mend."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Windows pipes cannot hold every letter
+    parsed = build_parser().parse_args(arguments)
+    module, function = parsed.handler.split(":")
+    as_json = getattr(parsed, "json", False)
+    try:
+        with _output_on_stderr() if as_json else contextlib.nullcontext():
+            result = getattr(import_module(f"flickerlab.app.cli.{module}"), function)(parsed)
+    except FlickerlabError as error:
+        say(f"Error: {error}")
+        return 2
+    except OSError as error:
+        say(f"Error: {error}. Check that the file or folder exists and that you may use it.")
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    if as_json:
+        print(json.dumps(result, allow_nan=False))
+    if result and result.get("error"):
+        say(f"Error: {result['error']}")
+        return 2
+    return 0
+
+
+@contextlib.contextmanager
+def _output_on_stderr() -> Iterator[None]:
+    """Keep standard output for the JSON, also from libraries that write to it directly."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,1 @@
+"""A live session: the frame loop and the processes around it. All private."""

@@ -1,0 +1,182 @@
+"""What every session has: a warning, instructions, trials that survive a pause, and an end."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flickerlab.analysis._selector import Update
+from flickerlab.app._console import say, warn
+from flickerlab.app.live._stage import Draw, Interrupted, Stage, Stopped
+from flickerlab.protocols._schedule import PlannedTrial
+from flickerlab.stimuli._canvas import AMBER
+
+_RESULT_WAIT = 2.5  # s for a trial's last samples to arrive and be decoded
+_UNATTENDED_READING = 2.0
+_UNATTENDED_PATIENCE = 120.0  # s to wait for a lost stream when nobody is there to press Escape
+_SETTLE = 2.0
+_END_SCREEN = 1.5
+
+
+class Conductor:
+    """Subclasses give the `instructions` and run one `trial`."""
+
+    flickers = False
+
+    def __init__(self, stage: Stage, classes: Sequence[str], *, attended: bool) -> None:
+        self.stage, self.canvas, self.words = stage, stage.canvas, stage.words
+        self.classes = list(classes)
+        self.attended = attended
+        self.number = 0  # of the current trial; a repeat gets a new one
+        self.evidence = np.zeros(len(classes))
+        self.decisions: deque[tuple[Update, float]] = deque()
+        self._open = False
+        self._dropped_at_onset: int | None = None
+        self._heard_until: float | None = None
+
+    def instructions(self) -> str:
+        raise NotImplementedError
+
+    def prepare(self, planned: Sequence[PlannedTrial]) -> None:
+        """Draw once whatever is slow the first time."""
+
+    def trial(self, planned: PlannedTrial) -> None:
+        raise NotImplementedError
+
+    def run(self, planned: Sequence[PlannedTrial]) -> str:
+        """Run the session. Returns how it ended: "finished", "escape", "signal" or "failure"."""
+        stage = self.stage
+        try:
+            self.prepare(planned)
+            self.canvas.discard()
+            stage.mark("run_start", trials=len(planned))
+            self._introduce()
+            for trial in planned:
+                while not self._attempt(trial):
+                    pass
+            reason = "finished"
+        except (Stopped, KeyboardInterrupt) as stop:
+            reason = str(stop) or "escape"
+            self.canvas.discard()
+            self._abort(reason)
+        stage.mark("run_end", reason=reason)
+        stage.show()  # a blank frame first: it needs no preparation, so flicker ends at once
+        if reason == "finished":
+            try:
+                stage.play(self.screen("end"), _END_SCREEN, interruptible=False)
+            except (Stopped, KeyboardInterrupt):
+                self.canvas.discard()
+        return reason
+
+    def screen(self, title: str, body: str = "", hint: str = "", **style: Any) -> Draw:
+        """A scene of words, given by their keys or as they are."""
+        title, body, hint = (self.words.get(text, text) for text in (title, body, hint))
+        return lambda _: self.canvas.message(title, body, hint, **style)
+
+    def cue(self, planned: PlannedTrial, **fields: Any) -> None:
+        """Open a trial."""
+        self.number += 1
+        self._open, self._heard_until = True, None
+        self.evidence = np.zeros(len(self.classes))
+        self.decisions.clear()
+        self.mark("cue", label=planned.label, block=planned.block, **fields)
+
+    def mark(self, event: str, **fields: Any) -> None:
+        self.stage.mark(event, trial=self.number, **fields)
+
+    def onset(self, planned: PlannedTrial, seconds: float, **fields: Any) -> None:
+        self._dropped_at_onset = self.stage.dropped
+        self.mark("onset", label=planned.label, seconds=seconds, **fields)
+
+    def offset(self) -> None:
+        if self._dropped_at_onset is not None:
+            dropped = self.stage.dropped - self._dropped_at_onset
+            self.mark("offset", dropped_frames=dropped, flagged=dropped > 0)
+            self._dropped_at_onset = None
+
+    def listen(self) -> bool:
+        """Take the decoder's news about this trial. True once there is a decision."""
+        updates = self.stage.link.updates
+        while updates:
+            update, arrived = updates.popleft()
+            if update.trial == self.number:
+                self._heard_until = update.time
+                if update.judgement:
+                    self.evidence = update.judgement.evidence
+                if update.finished or update.selected is not None:
+                    self.decisions.append((update, arrived))
+        return bool(self.decisions)
+
+    def await_decision(self, draw: Draw) -> None:
+        link = self.stage.link
+        self.stage.play(draw, _RESULT_WAIT, until=lambda: self.listen() or not link.decoding)
+        if not self.decisions and link.decoding:
+            warn(f"The decoder gave no answer in time for trial {self.number}.")
+
+    def result(self, planned: PlannedTrial, *, closes: bool = True, **fields: Any) -> int | None:
+        """Mark and report the oldest decision, or that none came. Returns the class selected."""
+        self._open = not closes
+        selected = None
+        if self.decisions:
+            update, arrived = self.decisions.popleft()
+            selected = update.selected
+            fields = {"decided": update.time, "arrived": arrived, **fields}
+        name = None if selected is None else self.classes[selected]
+        self.mark("result", selected=name, **fields)
+        if planned.label:
+            say(f"Trial {self.number}: cued {planned.label}, selected {name or 'nothing'}")
+        elif name:
+            say(f"Selected {name}")
+        return selected
+
+    def _introduce(self) -> None:
+        if self.flickers and self.attended:
+            warning = self.screen("warning_title", "warning", "warning_hint", colour=AMBER)
+            self._await_space(warning)
+            self.stage.mark("warning_acknowledged")
+        hint = "start_hint" if self.attended else ""
+        instructions = self.screen("instructions_title", self.instructions(), hint)
+        if self.attended:
+            self._await_space(instructions)
+        else:
+            self.stage.play(instructions, _UNATTENDED_READING, interruptible=False)
+
+    def _await_space(self, draw: Draw) -> None:
+        # A key pressed before the words appeared has not acknowledged them.
+        self.stage.play(draw, 0.3, interruptible=False)
+        self.stage.play(draw, until=lambda: "space" in self.stage.pressed, interruptible=False)
+
+    def _attempt(self, planned: PlannedTrial) -> bool:
+        """Run a trial. False if it was interrupted before its result, and must be repeated."""
+        number = self.number
+        try:
+            self.trial(planned)
+        except Interrupted as interruption:
+            complete = self.number > number and not self._open
+            self._abort(str(interruption))
+            self._wait_out(str(interruption))
+            return complete
+        return True
+
+    def _abort(self, reason: str) -> None:
+        self.offset()
+        if self._open:
+            self._open = False
+            self.mark("abort", reason=reason, heard_until=self._heard_until)
+
+    def _wait_out(self, reason: str) -> None:
+        stage = self.stage
+        stage.mark("pause", reason=reason)
+        stage.show()
+        if reason == "pause":
+            say("Paused. Space goes on.")
+            self._await_space(self.screen("paused", hint="paused_hint"))
+        if not stage.link.flowing or reason == "signal":
+            waiting = self.screen("signal_lost", "signal_lost_body")
+            patience = None if self.attended else _UNATTENDED_PATIENCE
+            stage.play(waiting, patience, until=lambda: stage.link.flowing, interruptible=False)
+            if not stage.link.flowing:
+                raise Stopped("signal")
+            stage.play(waiting, _SETTLE, interruptible=False)
+        stage.mark("resume")

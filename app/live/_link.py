@@ -1,0 +1,127 @@
+"""The display's side of everything else: the source, the recorder, the decoder and LSL."""
+
+import json
+import time
+from collections import deque
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+import pylsl
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._quality import GOOD
+from flickerlab.analysis._selector import Update
+from flickerlab.analysis._types import Array
+from flickerlab.app._console import say, warn
+from flickerlab.app._process import Child, Inbox, drain
+from flickerlab.app._session import SessionInfo
+from flickerlab.app.acquisition._inlet import StreamFacts
+from flickerlab.app.acquisition._session_file import marker_info
+from flickerlab.stimuli._clock import Flip
+
+_START_SECONDS = 90.0  # a first import can be that slow behind a virus scanner
+
+
+class Link:
+    """Once the session has begun, nothing here waits."""
+
+    def __init__(self) -> None:
+        self.flowing = True
+        self.decoding = True
+        self.failure: str | None = None
+        self.updates: deque[tuple[Update, float]] = deque()  # each with its samples' arrival
+        self._inbox: Inbox = SimpleQueue()
+        self._answers: dict[str, Any] = {}
+        self._recorder = Child("recorder", "flickerlab.app.live._recorder", self._inbox)
+        self._source: Child | None = None
+        self._simulating = False
+        self._outlet: Any = None
+        self._names: list[str] = []
+        self._told: set[tuple[str, str]] = set()
+        self._blank: list[float] = []
+
+    def start_source(self, module: str, settings: dict[str, Any], *, simulating: bool) -> str:
+        """Start a process that offers an EEG stream. Returns the stream's source ID."""
+        self._source, self._simulating = Child("source", module, self._inbox), simulating
+        self._source.send("start", settings)
+        return str(self._await("streaming"))
+
+    def connect(self, stream: str | None) -> StreamFacts:
+        self._recorder.send("connect", stream)
+        facts: StreamFacts = self._await("connected")
+        return facts
+
+    def begin(self, stem: Path, session: SessionInfo) -> Path:
+        """Start recording and decoding. Returns the file's path."""
+        self._names = [session.channels[index].name for index in session.decoded]
+        self._blank = [np.nan] * len(session.frequencies)
+        self._outlet = pylsl.StreamOutlet(marker_info(session))
+        self._recorder.send("begin", (stem, session))
+        path: Path = self._await("recording")
+        self._await("ready")
+        return path
+
+    def mark(self, marker: dict[str, Any], flip_time: float) -> None:
+        self._outlet.push_sample([json.dumps(marker)], flip_time)
+        self._recorder.send("marker", (marker, flip_time))
+        if self._source and self._simulating:
+            self._source.send("marker", (marker, flip_time))
+
+    def frame(self, flip: Flip, levels: Array | None) -> None:
+        shown = self._blank if levels is None else levels.tolist()
+        self._recorder.send("frame", ([flip.refresh, flip.dropped, *shown], flip.time))
+        if self._source and self._simulating:
+            self._source.send("frame", (levels, flip.time))
+
+    def poll(self, wait: float = 0.0) -> None:
+        for kind, payload in drain(self._inbox, wait):
+            if kind == "update":
+                self.updates.append(payload)
+            elif kind == "flowing":
+                self.flowing = payload
+                say("The EEG is back." if payload else "Warning: the EEG stream has stopped.")
+            elif kind == "verdicts":
+                self._name_dead_channels(payload)
+            elif kind == "no decoder":
+                self.decoding = False
+                warn(f"The decoder {payload}. Recording goes on without feedback.")
+            elif kind == "error":
+                self.failure = self.failure or payload
+            elif kind.endswith(" gone"):
+                self.failure = self.failure or (
+                    f"The {kind.split()[0]} process ended unexpectedly. What was recorded up to "
+                    "then is kept. Start the run again."
+                )
+            else:
+                self._answers[kind] = payload
+
+    def close(self) -> None:
+        self._recorder.send("finish")
+        self._recorder.stop()
+        if self._source:
+            self._source.stop(patience=5)
+        self._outlet = None
+        for kind, payload in drain(self._inbox):
+            if kind == "error":
+                self.failure = self.failure or payload
+
+    def _name_dead_channels(self, verdicts: list[str]) -> None:
+        for name, verdict in zip(self._names, verdicts, strict=True):
+            if verdict != GOOD and (name, verdict) not in self._told:
+                self._told.add((name, verdict))
+                warn(f"Channel {name} is {verdict}, and is left out while that lasts.")
+
+    def _await(self, kind: str) -> Any:
+        deadline = time.monotonic() + _START_SECONDS
+        while kind not in self._answers:
+            if self.failure:
+                raise FlickerlabError(self.failure)
+            if time.monotonic() > deadline:
+                raise FlickerlabError(
+                    f"A helper process did not answer within {_START_SECONDS:g} s. "
+                    "Close other programs and start again."
+                )
+            self.poll(wait=0.1)
+        return self._answers.pop(kind)

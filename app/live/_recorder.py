@@ -1,0 +1,149 @@
+"""The process that takes in the EEG, writes the file and keeps the decoder fed.
+
+It outlives a decoder that dies, and closes the file when the display process does.
+"""
+
+import json
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pylsl
+
+from flickerlab.analysis._selector import Update
+from flickerlab.app._process import Child, Inbox, Pipe, drain, serve
+from flickerlab.app._session import SessionInfo
+from flickerlab.app.acquisition._inlet import SILENCE, Chunk, EegInlet
+from flickerlab.app.acquisition._session_file import SessionFile
+
+_STALL_SECONDS = 8.0
+_TAIL_SECONDS = 0.3  # of EEG recorded after the last marker
+
+
+class _Recorder:
+    def __init__(self, parent: Pipe, inbox: Inbox) -> None:
+        self._parent, self._inbox = parent, inbox
+        self._decoder = Child("decoder", "flickerlab.app.live._decoder_process", inbox)
+        self._decoding = True
+        self._file: SessionFile | None = None
+        self._decoded: list[int] = []
+        self._early: list[Chunk] = []
+        self._header = ""
+        self._heard = np.inf
+        self._flowing = True
+        self._pinged: float | None = np.inf  # until the decoder has started, it may take its time
+        self._next_ping = 0.0
+        self._stop_at = np.inf
+
+    def run(self) -> None:
+        try:
+            while pylsl.local_clock() < self._stop_at:
+                for kind, payload in drain(self._inbox, wait=0.1):
+                    getattr(self, f"_on_{kind.replace(' ', '_')}")(payload)
+                self._check_health()
+        finally:
+            if self._file:
+                self._file.close()
+            self._decoder.stop(patience=0)
+
+    def _on_connect(self, name: str | None) -> None:
+        inlet = EegInlet(name)
+        facts, self._early = inlet.probe()
+        self._header, self._heard = facts.header, pylsl.local_clock()
+        threading.Thread(target=self._pull_forever, args=(inlet,), daemon=True).start()
+        self._parent.send("connected", facts)
+
+    def _pull_forever(self, inlet: EegInlet) -> None:
+        while True:
+            if chunk := inlet.pull():
+                self._inbox.put(("chunk", chunk))
+
+    def _on_begin(self, request: tuple[Path, SessionInfo]) -> None:
+        stem, session = request
+        self._decoded = session.decoded
+        self._file = SessionFile(
+            stem, session, self._header, lambda text: self._parent.send("error", text)
+        )
+        self._parent.send("recording", self._file.path)
+        self._decoder.send("begin", session)
+        for chunk in self._early:
+            self._store(chunk)
+        self._early.clear()
+        if not self._decoding:
+            self._parent.send("ready")
+
+    def _on_chunk(self, chunk: Chunk) -> None:
+        self._heard = chunk.arrived
+        if self._file:
+            self._store(chunk)
+        else:
+            self._early.append(chunk)
+
+    def _store(self, chunk: Chunk) -> None:
+        assert self._file
+        offset = chunk.offset if chunk.offset_is_new else None
+        self._file.add("eeg", chunk.samples, chunk.stamps, offset)
+        samples = chunk.samples[:, self._decoded]
+        self._decoder.send("eeg", (samples, chunk.stamps + chunk.offset, chunk.arrived))
+
+    def _on_marker(self, stamped: tuple[dict[str, Any], float]) -> None:
+        assert self._file
+        self._file.add("marker", [json.dumps(stamped[0])], [stamped[1]])
+        self._decoder.send("marker", stamped)
+
+    def _on_frame(self, stamped: tuple[list[float], float]) -> None:
+        assert self._file
+        self._file.add("frame", [stamped[0]], [stamped[1]])
+
+    def _on_update(self, news: tuple[Update, float]) -> None:
+        assert self._file
+        self._parent.send("update", news)
+        update = news[0]
+        if update.judgement:
+            self._file.add("score", [[update.trial, *update.judgement.scores]], [update.time])
+
+    def _on_ready(self, _: None) -> None:
+        self._pinged = None
+        self._parent.send("ready")
+
+    def _on_pong(self, _: None) -> None:
+        self._pinged = None
+
+    def _on_verdicts(self, verdicts: list[str]) -> None:
+        self._parent.send("verdicts", verdicts)
+
+    def _on_error(self, text: str) -> None:
+        self._give_up_decoding(f"failed ({text})")
+
+    def _on_decoder_gone(self, _: None) -> None:
+        self._give_up_decoding("has died")
+
+    def _on_finish(self, _: None) -> None:
+        self._stop_at = pylsl.local_clock() + _TAIL_SECONDS
+
+    def _on_parent_gone(self, _: None) -> None:
+        self._stop_at = min(self._stop_at, pylsl.local_clock())
+
+    def _give_up_decoding(self, reason: str) -> None:
+        if self._decoding:
+            self._decoding = False
+            self._decoder.stop(patience=0)
+            self._parent.send("no decoder", reason)
+            self._parent.send("ready")
+
+    def _check_health(self) -> None:
+        now = pylsl.local_clock()
+        if self._flowing != (now - self._heard < SILENCE) and self._inbox.empty():
+            self._flowing = not self._flowing
+            self._parent.send("flowing", self._flowing)
+        if self._pinged is None:
+            if now > self._next_ping:
+                self._pinged, self._next_ping = now, now + 1
+                self._decoder.send("ping")
+        elif now - self._pinged > _STALL_SECONDS and self._inbox.empty():
+            self._give_up_decoding("has stalled")
+
+
+def main() -> None:
+    serve(lambda parent, inbox: _Recorder(parent, inbox).run())

@@ -1,0 +1,172 @@
+"""One live run, from the checks before it to the closed file."""
+
+import contextlib
+import gc
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pylsl
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app._console import say, warn
+from flickerlab.app._decoding import session_decoding
+from flickerlab.app._session import SessionInfo, software_versions
+from flickerlab.app.acquisition._channels import pick, renamed
+from flickerlab.app.acquisition._inlet import StreamFacts
+from flickerlab.app.acquisition._lsl import confine_to_loopback
+from flickerlab.app.acquisition._naming import check_writable, recording_stem
+from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._link import Link
+from flickerlab.app.live._options import RunOptions
+from flickerlab.app.live._ssvep import CuedConductor, FreeConductor, protocol_flicker
+from flickerlab.app.live._stage import Stage
+from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
+from flickerlab.protocols._schedule import schedule, shared_harmonics
+from flickerlab.protocols._schema import Protocol
+from flickerlab.stimuli._canvas import Canvas
+from flickerlab.stimuli._clock import FrameClock, Refresh
+from flickerlab.stimuli._flicker import check_showable
+from flickerlab.stimuli._window import measure_refresh, nominal_rate, open_window, pressed_keys
+from flickerlab.stimuli._wording import wording
+
+_USUAL_RATE = 60.0  # only to pace a screen that has no rate to measure
+SYNC_REMEDY = (
+    "Switch vertical sync on and variable refresh (G-Sync, FreeSync) off in the graphics driver, "
+    "run full screen on a single monitor, and close other programs."
+)
+
+
+@dataclass(frozen=True)
+class Finished:
+    path: Path
+    reason: str
+    failure: str | None
+
+
+def run_session(protocol: Protocol, options: RunOptions) -> Finished:
+    planned = schedule(protocol, seed=options.seed, trials=options.trials)
+    stem = recording_stem(
+        options.out, options.participant, options.session, protocol.name, pilot=options.pilot
+    )
+    check_writable(stem.parent)
+    if options.simulate:
+        confine_to_loopback()
+    with contextlib.ExitStack() as cleanup:
+        link = Link()
+        cleanup.callback(link.close)
+        facts = _connect(link, protocol, options)
+        session = describe_session(protocol, options, facts)
+        session_decoding(session)  # refuses what cannot be decoded, while nothing is lost yet
+        seconds = len(planned) * sum(protocol.timing.model_dump().values())
+        check_writable(stem.parent, seconds * facts.sfreq * (9 + 8 * len(facts.channels)) + 2e7)
+        options = _with_display(options)
+        nominal = options.refresh_rate or nominal_rate(options.screen)
+        _check_targets(protocol, nominal)
+        _announce(session, facts, options)
+        window = open_window(screen=options.screen, windowed=options.windowed)
+        cleanup.callback(window.close)
+        refresh = _measure(window, nominal, options)
+        session.frame_locked, session.refresh_rate = refresh.locked, refresh.rate
+        session.frequencies = protocol_flicker(protocol, refresh.rate).shown
+        clock = FrameClock(window.flip, refresh.rate, locked=refresh.locked, now=pylsl.local_clock)
+        stage = Stage(Canvas(window), clock, link, wording(options.language), pressed_keys)
+        conductor = conductor_for(stage, session, attended=not options.yes)
+        path = link.begin(stem, session)
+        say(f"Recording to {path}")
+        gc.freeze()  # a full collection over PsychoPy's objects would cost several frames
+        cleanup.callback(gc.unfreeze)
+        reason = conductor.run(planned)
+    return Finished(path, reason, link.failure)
+
+
+def conductor_for(stage: Stage, session: SessionInfo, *, attended: bool) -> Conductor:
+    protocol = session.protocol
+    kind = FreeConductor if protocol.trials.mode == "free" else CuedConductor
+    return kind(stage, protocol, attended=attended)
+
+
+def _connect(link: Link, protocol: Protocol, options: RunOptions) -> StreamFacts:
+    stream = options.stream
+    if options.simulate:
+        settings = {"protocol": protocol, "seed": options.seed, "strength": options.sim_strength}
+        stream = link.start_source(
+            "flickerlab.app.acquisition._simulator", settings, simulating=True
+        )
+    return link.connect(stream)
+
+
+def describe_session(protocol: Protocol, options: RunOptions, facts: StreamFacts) -> SessionInfo:
+    """The session, as far as it is known before the screen is measured."""
+    channels = renamed(facts.channels, protocol.eeg.rename)
+    return SessionInfo(
+        protocol=protocol,
+        seed=options.seed,
+        participant=options.participant,
+        session=options.session,
+        started=datetime.now().astimezone().isoformat(timespec="seconds"),
+        language=options.language,
+        simulated=options.simulate,
+        pilot=options.pilot,
+        frame_locked=False,
+        refresh_rate=0,
+        frequencies=[target.hertz for target in protocol.targets],
+        sfreq=facts.sfreq,
+        channels=channels,
+        decoded=pick(channels, protocol.eeg.channels, occipital=True),
+        versions=software_versions(),
+    )
+
+
+def _with_display(options: RunOptions) -> RunOptions:
+    if not lacks_display():
+        return options
+    if not options.may_be_unsynced:
+        raise FlickerlabError(
+            "There is no display. Start from a desktop session, or add --allow-unsynced to run "
+            "unseen on a virtual screen."
+        )
+    start_virtual_display()
+    say("There is no display, so this runs unseen on a virtual one (Xvfb).")
+    return replace(options, yes=True)
+
+
+def _check_targets(protocol: Protocol, nominal: float | None) -> None:
+    try:
+        check_showable([target.frequency for target in protocol.targets], nominal or _USUAL_RATE)
+    except FlickerlabError as error:
+        unknown = " This screen does not state its rate; if it is faster, give --refresh-rate."
+        raise FlickerlabError(str(error) + ("" if nominal else unknown)) from None
+
+
+def _announce(session: SessionInfo, facts: StreamFacts, options: RunOptions) -> None:
+    names = ", ".join(session.channels[index].name for index in session.decoded)
+    say(f"EEG: {facts.description}. Decoding {names}.")
+    if facts.sfreq != facts.declared_rate:
+        warn(
+            f"The stream declares {facts.declared_rate:g} Hz but sends {facts.sfreq:g} Hz. "
+            "The rate it sends is used."
+        )
+    for note in shared_harmonics(session.protocol):
+        warn(note)
+    if options.yes:
+        words = wording(options.language)
+        say(f"{words['warning_title']}. {' '.join(words['warning'].split())}")
+
+
+def _measure(window: Any, nominal: float | None, options: RunOptions) -> Refresh:
+    refresh = measure_refresh(window.flip, pylsl.local_clock, nominal=nominal, fallback=_USUAL_RATE)
+    if refresh.locked:
+        say(f"Screen: {refresh.rate:.2f} Hz, frame-locked.")
+    elif options.may_be_unsynced:
+        warn(
+            f"Not frame-locked: {refresh.problem}. Frames are paced by the clock at "
+            f"{refresh.rate:.5g} Hz, and the recording says so."
+        )
+    else:
+        raise FlickerlabError(
+            f"This screen is not frame-locked: {refresh.problem}. {SYNC_REMEDY} "
+            "To go on regardless, add --allow-unsynced."
+        )
+    return refresh

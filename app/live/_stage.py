@@ -1,0 +1,91 @@
+"""The one frame loop, for every kind of protocol. It only draws, flips, stamps and polls."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+from flickerlab.analysis._types import Array
+from flickerlab.app.live._link import Link
+from flickerlab.stimuli._canvas import Canvas
+from flickerlab.stimuli._clock import FrameClock
+
+# Gets the refreshes since the scene began, and returns the flicker levels it drew, if any.
+Draw: TypeAlias = Callable[[int], "Array | None"]
+_MAX_CATCH_UP = 0.1  # s that a scene may be shortened by, to make up for a late start
+
+
+class Stopped(Exception):
+    """The session ends here. The argument says why."""
+
+
+class Interrupted(Exception):
+    """The session waits: for the "pause" to end, or for the "signal" to return."""
+
+
+class Stage:
+    def __init__(
+        self,
+        canvas: Canvas,
+        clock: FrameClock,
+        link: Link,
+        words: Mapping[str, str],
+        keys: Callable[[], list[str]],
+    ) -> None:
+        self.canvas, self.link, self.words = canvas, link, words
+        self.rate = clock.rate
+        self.pressed: list[str] = []
+        self.dropped = 0  # refreshes without a new frame, so far
+        self.elapsed = 0.0  # s of the current scene
+        self._clock, self._keys = clock, keys
+        self._markers: list[dict[str, Any]] = []
+        self._due: int | None = None  # the refresh on which the last scene was to end
+
+    def mark(self, event: str, **fields: Any) -> None:
+        """Send a marker with the time of the next flip: the one that shows the change."""
+        self._markers.append({"event": event, **fields})
+
+    def play(
+        self,
+        draw: Draw,
+        seconds: float | None = None,
+        *,
+        until: Callable[[], object] | None = None,
+        interruptible: bool = True,
+    ) -> None:
+        """Show a scene for `seconds`, or `until` something is true, whichever comes first."""
+        if seconds == 0:
+            return
+        first = refresh = self._clock.upcoming()
+        # Scenes end on the planned refresh, so a late frame does not delay all that follows.
+        late = self._due is not None and 0 <= first - self._due <= _MAX_CATCH_UP * self.rate
+        planned = self._due if late and self._due is not None else first
+        end = None if seconds is None else max(planned + round(seconds * self.rate), first + 1)
+        self._due = None
+        while end is None or refresh < end:
+            self.elapsed = (refresh - first) / self.rate
+            self._poll(interruptible)
+            if until and until():
+                return
+            self.show(draw(refresh - first))
+            refresh = self._clock.upcoming()
+        self._due = end
+
+    def show(self, levels: Array | None = None) -> None:
+        """Flip what has been drawn."""
+        flip = self._clock.flip()
+        self.dropped += flip.dropped
+        for marker in self._markers:
+            self.link.mark(marker, flip.time)
+        self._markers.clear()
+        self.link.frame(flip, levels)
+
+    def _poll(self, interruptible: bool) -> None:
+        self.link.poll()
+        self.pressed = self._keys()
+        if "escape" in self.pressed:
+            raise Stopped("escape")
+        if self.link.failure:
+            raise Stopped("failure")
+        if interruptible and not self.link.flowing:
+            raise Interrupted("signal")
+        if interruptible and "p" in self.pressed:
+            raise Interrupted("pause")

@@ -1,0 +1,64 @@
+"""Trials, and what a Flickerlab recording's markers say about them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from flickerlab.app.acquisition._recording import Recording
+
+
+@dataclass
+class Trial:
+    """`onset` is in seconds from the first sample; `time` runs from there to the decision."""
+
+    recording: str
+    onset: float
+    label: str | None
+    selected: str | None = None
+    time: float = 0.0
+    seconds: float = 0.0  # how long the stimulus or task lasted
+    dropped_frames: int = 0
+    flags: list[str] = field(default_factory=list)
+
+    def as_json(self) -> dict[str, Any]:
+        return {**vars(self), "onset": round(self.onset, 6), "time": round(self.time, 6)}
+
+
+def recorded_trials(recording: Recording) -> list[Trial]:
+    """The trials that reached a result, as decided live. Free selection has none."""
+    by_number = {
+        event: {marker.fields["trial"]: marker for marker in recording.markers(event)}
+        for event in ("onset", "offset", "result")
+    }
+    trials = []
+    for number, onset in by_number["onset"].items():
+        offset, result = by_number["offset"].get(number), by_number["result"].get(number)
+        if offset is None or result is None or onset.fields.get("continuous"):
+            continue
+        seconds, dropped = offset.time - onset.time, offset.fields["dropped_frames"]
+        trial = Trial(
+            str(recording.path),
+            onset.time - recording.start,
+            onset.fields["label"],
+            result.fields["selected"],
+            result.fields.get("decided", offset.time) - onset.time,
+            seconds,
+            dropped,
+            ["dropped frames"] if dropped else [],
+        )
+        if "decided" not in result.fields:
+            trial.flags.append("not decoded")
+        trials.append(trial)
+    return trials
+
+
+def recorded_selections(recording: Recording) -> list[dict[str, Any]]:
+    """The selections made live, on the LSL clock."""
+    session = recording.session
+    if session is None or not session.frequencies:
+        return []
+    shown = dict(zip(session.protocol.classes, session.frequencies, strict=True))
+    return [
+        {"time": marker.fields["decided"], "frequency": shown[name], "target": name}
+        for marker in recording.markers("result")
+        if (name := marker.fields["selected"]) is not None
+    ]

@@ -1,0 +1,1 @@
+"""Starting from the PsychoPy Runner."""
