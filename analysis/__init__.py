@@ -4,6 +4,8 @@ from flickerlab.analysis._lazy import lazy_exports as _lazy_exports
 
 _HOMES = {
     "FlickerlabError": "_errors",
+    "Adaptive": "_adaptive",
+    "FBCCA": "_cca",
     "CCA": "_cca",
     "MEC": "_mec",
     "accuracy": "_metrics",

@@ -6,11 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from flickerlab.analysis._decoder import FrequencyDecoder, sinusoids, whitener
-from flickerlab.analysis._filters import FilterSpec
+from flickerlab.analysis._filters import FilterSpec, band_weights, filter_bank
 from flickerlab.analysis._signal import Window
 from flickerlab.analysis._types import Array, Band
 
 _Lines = tuple[tuple[float, ...], ...]
+_EEG_BANDWIDTH = 45.0  # Hz in which nearly all of the EEG's power lies, whatever the filter
 
 
 @lru_cache(maxsize=16)
@@ -27,14 +28,21 @@ def _reference_bases(lines: _Lines, sfreq: float, length: int) -> Array:
 
 def canonical_correlations(data: Array, lines: _Lines, sfreq: float) -> Array:
     """The largest canonical correlation of (channels, samples) with each target's references."""
-    centred = data - data.mean(axis=1, keepdims=True)
+    centred = data - data.sum(axis=1, keepdims=True) / data.shape[1]
     weights = whitener(centred)
     if not len(weights):
         return np.zeros(len(lines))
     cross = _reference_bases(lines, sfreq, data.shape[1]) @ centred.T @ weights.T
     cross = cross.reshape(len(lines), -1, len(weights))
     largest = np.linalg.eigvalsh(cross @ cross.swapaxes(1, 2))[:, -1]
-    return np.sqrt(np.clip(largest, 0, 1))
+    return np.sqrt(np.minimum(np.abs(largest), 1))
+
+
+def _chance_correlation(window: Window, harmonics: int, bandwidth: float, sfreq: float) -> float:
+    """The largest correlation that noise of this bandwidth reaches by chance."""
+    _, channels, length = window.data.shape
+    freedom = 2 * bandwidth * length / sfreq
+    return float(min(0.95, (channels**0.5 + (2 * harmonics) ** 0.5 + 1) / freedom**0.5))
 
 
 class CCA(FrequencyDecoder):
@@ -84,8 +92,48 @@ class CCA(FrequencyDecoder):
         return canonical_correlations(window.data[0], self._lines(), self.sfreq)
 
     def _threshold(self, window: Window) -> float:
-        # The largest correlation that noise of this bandwidth reaches by chance.
-        low, high = self._covering(self.band) or (0, self.sfreq / 2)
-        _, channels, length = window.data.shape
-        freedom = 2 * (high - low) * length / self.sfreq
-        return min(0.95, (channels**0.5 + (2 * len(self._multiples())) ** 0.5 + 1) / freedom**0.5)
+        low, high = self._covering(self.band) or (0, _EEG_BANDWIDTH)
+        return _chance_correlation(window, len(self._multiples()), high - low, self.sfreq)
+
+
+class FBCCA(FrequencyDecoder):
+    """Filter-bank CCA (Chen, Wang, Gao, Jung and Gao, 2015).
+
+    Band `m` starts just below the `m`-th harmonic of the lowest target. The score is the sum of
+    the bands' squared correlations, weighted by `m ** -1.25 + 0.25`.
+
+    Parameters
+    ----------
+    frequencies, sfreq, harmonics, reversing, window
+        As for `CCA`. With `reversing`, the even harmonics are used.
+    bands : int
+        How many bands.
+    """
+
+    def __init__(
+        self,
+        frequencies: Sequence[float],
+        sfreq: float,
+        *,
+        harmonics: int = 3,
+        bands: int = 3,
+        reversing: bool = False,
+        window: float | None = None,
+    ) -> None:
+        self.frequencies = frequencies
+        self.sfreq = sfreq
+        self.harmonics = harmonics
+        self.bands = bands
+        self.reversing = reversing
+        self.window = window
+
+    def _filters(self) -> FilterSpec:
+        return filter_bank([lines[0] for lines in self._lines()], self.bands, self.sfreq)
+
+    def _score(self, window: Window) -> Array:
+        found = [canonical_correlations(band, self._lines(), self.sfreq) for band in window.data]
+        return np.asarray(band_weights(len(found)) @ np.square(found))
+
+    def _threshold(self, window: Window) -> float:
+        chance = _chance_correlation(window, self.harmonics, _EEG_BANDWIDTH, self.sfreq)
+        return float(band_weights(len(window.data)).sum() * chance**2)

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import lapack
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from flickerlab.analysis._errors import FlickerlabError
@@ -13,7 +14,9 @@ from flickerlab.analysis._filters import FilterSpec, StreamFilter
 from flickerlab.analysis._signal import Window
 from flickerlab.analysis._types import Array, Band
 
+_UNFILTERED = FilterSpec()
 _Self = TypeVar("_Self", bound="FrequencyDecoder")
+_WELL_CONDITIONED = 1e-9  # the least share of each channel that the others must not explain
 _RANK_TOLERANCE = 1e-12  # on variances, relative to the largest
 
 
@@ -29,9 +32,23 @@ def as_trials(trials: ArrayLike) -> Array:
     return array
 
 
+def as_labels(labels: ArrayLike, n_trials: int, n_classes: int) -> Array:
+    array = np.asarray(labels)
+    if array.shape != (n_trials,) or not np.isin(array, range(n_classes)).all():
+        raise FlickerlabError(
+            f"y must hold one target index from 0 to {n_classes - 1} for each of the {n_trials} "
+            f"trials, but has the shape {array.shape} and the values {np.unique(array)[:10]}."
+        )
+    return array.astype(int)
+
+
 def whitener(data: Array) -> Array:
     """Rows that turn centred (channels, samples) orthonormal, without its dependent channels."""
     gram = data @ data.T
+    # LAPACK directly: at eight channels, NumPy's checks cost more than the arithmetic.
+    root, failed = lapack.dpotrf(gram, lower=1, clean=1)
+    if not failed and (root.diagonal() ** 2 > _WELL_CONDITIONED * gram.diagonal()).all():
+        return np.asarray(lapack.dtrtri(root, lower=1)[0])
     norms = np.sqrt(np.diag(gram))
     scale = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
     values, vectors = np.linalg.eigh(gram * scale * scale[:, None])
@@ -55,8 +72,6 @@ class FrequencyDecoder(ClassifierMixin, BaseEstimator):
     harmonics: int
     reversing: bool
     window: float | None
-
-    _past_seconds = 0.0  # how much EEG from before the window the decoder wants
 
     @property
     def classes_(self) -> Array:
@@ -98,12 +113,20 @@ class FrequencyDecoder(ClassifierMixin, BaseEstimator):
                 "A window needs at least 8, and no more than the trials have."
             )
         spec = self._filters()
-        filtered = trials[None] if spec == FilterSpec() else StreamFilter(spec, self.sfreq)(trials)
+        filtered = trials[None] if spec == _UNFILTERED else StreamFilter(spec, self.sfreq)(trials)
         channels = np.arange(trials.shape[1])
         return [
             Window(trial[..., -length:], trial[..., :-length], channels)
             for trial in filtered.swapaxes(0, 1)
         ]
+
+    @staticmethod
+    def _check_channels(given: int, fitted: int) -> None:
+        if given != fitted:
+            raise FlickerlabError(
+                f"X has {given} channels, but the decoder was fitted on {fitted}. "
+                "Use the same channels in the same order, or fit again."
+            )
 
     def _multiples(self) -> tuple[int, ...]:
         """A reversing pattern drives the even harmonics of its frequency."""

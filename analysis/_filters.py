@@ -17,10 +17,15 @@ _NOTCH_WIDTH = 2.0  # Hz
 
 @dataclass(frozen=True)
 class FilterSpec:
-    """Fourth-order Butterworth band-passes (None passes all), each followed by the notches."""
+    """Fourth-order Butterworth band-passes (None passes all), each followed by the notches.
+
+    `flatten` adds a first difference, which levels the EEG's falling spectrum so that slow waves
+    do not leak into a short window's higher frequencies.
+    """
 
     bands: tuple[Band | None, ...] = (None,)
     notches: tuple[float, ...] = ()
+    flatten: bool = False
 
 
 def mains_notches(protected: Sequence[float]) -> tuple[float, ...]:
@@ -28,8 +33,20 @@ def mains_notches(protected: Sequence[float]) -> tuple[float, ...]:
     return tuple(m for m in MAINS if all(abs(m - f) > _NOTCH_WIDTH for f in protected))
 
 
+def filter_bank(responses: Sequence[float], count: int, sfreq: float) -> FilterSpec:
+    """Bands that start just below each successive harmonic of the lowest response."""
+    lowest, top = min(responses), max(90.0, 1.2 * max(responses))
+    starts = [max(m * lowest - 2, 0.5 * lowest) for m in range(1, count + 1)]
+    usable = [start for start in starts if start < min(0.4 * sfreq, top - 10)] or starts[:1]
+    return FilterSpec(tuple((start, top) for start in usable), mains_notches(responses))
+
+
+def band_weights(count: int) -> Array:
+    return np.asarray(np.arange(1, count + 1) ** -1.25 + 0.25)
+
+
 @lru_cache(maxsize=64)
-def _sections(sfreq: float, band: Band | None, notches: tuple[float, ...]) -> Array:
+def _sections(sfreq: float, band: Band | None, spec: FilterSpec) -> Array:
     nyquist = sfreq / 2
     parts = [np.array([[1.0, 0, 0, 1, 0, 0]])]
     if band is not None:
@@ -41,9 +58,11 @@ def _sections(sfreq: float, band: Band | None, notches: tuple[float, ...]) -> Ar
             )
         edges, kind = (band, "bandpass") if high < 0.98 * nyquist else (low, "highpass")
         parts = [signal.butter(_ORDER, edges, kind, fs=sfreq, output="sos")]
-    for mains in notches:
+    for mains in spec.notches:
         if mains < nyquist - 1:
             parts.append(signal.tf2sos(*signal.iirnotch(mains, mains / _NOTCH_WIDTH, fs=sfreq)))
+    if spec.flatten:
+        parts.append(np.array([[1.0, -1, 0, 1, 0, 0]]))
     return np.vstack(parts)
 
 
@@ -51,7 +70,7 @@ class StreamFilter:
     """Filters (..., samples) arrays into (bands, ..., samples), piece after piece."""
 
     def __init__(self, spec: FilterSpec, sfreq: float) -> None:
-        self._sections = [_sections(sfreq, band, spec.notches) for band in spec.bands]
+        self._sections = [_sections(sfreq, band, spec) for band in spec.bands]
         self._states: list[Array] = []
         self._offset: Array | None = None
 

@@ -1,6 +1,7 @@
 """Rules that decide on windows of a fixed length."""
 
 from collections.abc import Callable
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from flickerlab.analysis._selector import Judgement, Span
 from flickerlab.analysis._signal import Signal, Window
 from flickerlab.analysis._types import Array
 
+_Result = TypeVar("_Result")
 _NEAR_TIE = 0.9
 
 
@@ -86,3 +88,18 @@ class ForcedChoice:
         mean = self._total / self._count
         shares = np.clip(mean, 0, None) / max(np.clip(mean, 0, None).sum(), 1e-300)
         return Judgement(mean, shares, int(mean.argmax()) if span.final else None)
+
+
+class Collector(Generic[_Result]):
+    """Selects nothing, but keeps what `take` makes of each trial's window, if that is unbroken."""
+
+    def __init__(
+        self, take: Callable[[Window], _Result], *, window: float, past: float = 0.0
+    ) -> None:
+        self.results: list[_Result] = []
+        self._take, self._window, self._past = take, window, past
+
+    def judge(self, signal: Signal, span: Span) -> None:
+        if span.final and span.stop - span.start >= round(self._window * signal.sfreq):
+            window = signal.window(span.start, span.stop, past=self._past, onset=span.onset)
+            self.results.append(self._take(window))

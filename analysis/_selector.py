@@ -1,6 +1,7 @@
 """The decoding path that live runs, replays and offline analysis share."""
 
 import bisect
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -70,10 +71,14 @@ def _opening(watch: Watch) -> float:
 
 
 class Selector:
-    """Feeds a `Signal` and lets each open trial's rule judge it after every block."""
+    """Feeds a `Signal` and lets each open trial's rule judge it after every block.
 
-    def __init__(self, signal: Signal) -> None:
+    `observe` sees the signal after every block, whether or not a trial is open.
+    """
+
+    def __init__(self, signal: Signal, observe: Callable[[Signal], None] | None = None) -> None:
         self.signal = signal
+        self._observe = observe
         self._watches: list[Watch] = []
 
     def watch(self, watch: Watch) -> None:
@@ -92,6 +97,8 @@ class Selector:
                     updates.append(update)
                     if update.finished:
                         self._watches.remove(watch)
+            if self._observe:
+                self._observe(self.signal)
         return updates
 
     def _advance(self, watch: Watch) -> Update | None:

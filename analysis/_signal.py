@@ -16,6 +16,7 @@ from flickerlab.analysis._types import Array
 _SETTLE = 0.25  # s for the filters to forget a gap
 _RESTART_GAP = 0.5  # s; over a longer gap the offset may have moved
 _CHECK_SECONDS = 1.0
+_PROBATION = (6.0, 40.0)  # s
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Signal:
         self._waiting = np.empty((0, n_channels)), np.empty(0)
         self._last_finite = np.zeros(n_channels)
         self._usable = np.arange(n_channels)
+        self._probation = np.zeros(n_channels)
         self._next_check = self._check_length
         self._last_damage: int | None = None
 
@@ -153,7 +155,11 @@ class Signal:
         self.verdicts = dead_channels(
             self._raw.between(self.count - self._check_length, self.count)
         )
-        usable = np.flatnonzero([verdict == GOOD for verdict in self.verdicts])
-        if not set(usable) <= set(self._usable):
-            self._last_damage = self.count  # a channel that returns brings a step with it
-        self._usable = usable
+        # A channel that returns brings a step with it, and a history that shows no noise. It is
+        # trusted again after as long as it was dead, within limits; the others decode meanwhile.
+        dead = np.array([verdict != GOOD for verdict in self.verdicts])
+        longer = np.clip(self._probation + _CHECK_SECONDS, *_PROBATION)
+        self._probation = np.where(dead, longer, np.maximum(self._probation - _CHECK_SECONDS, 0))
+        if self._probation.all() and not dead.all():  # none is left: all return together
+            self._probation[~dead], self._last_damage = 0, self.count
+        self._usable = np.flatnonzero(self._probation == 0)

@@ -154,9 +154,12 @@ def true_rate(stamps: Array, declared: float) -> float:
     span = max(1, len(ends) // 2) if len(ends) < 2000 else 500
     elapsed = stamps[ends[span:]] - stamps[ends[:-span]]
     measured = float(np.median((ends[span:] - ends[:-span]) / np.maximum(elapsed, 1e-9)))
+    usual = float(np.median(steps))
+    if not declared and usual > 0 and steps.min() > 0.45 * usual:
+        measured = 1 / float(steps[steps < 1.55 * usual].mean())  # the longer steps are losses
     if declared:
         ratio = measured / declared
-        spaced_as_declared = abs(float(np.median(steps)) * declared - 1) < 0.05
+        spaced_as_declared = abs(usual * declared - 1) < 0.05
         halved = any(abs(ratio * divisor - 1) < 0.03 for divisor in (2, 4))
         if abs(ratio - 1) < (0.15 if bursty else 0.04):
             return declared

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 from scipy.linalg import subspace_angles
+from scipy.signal import butter, sosfilt
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
-from flickerlab.analysis import CCA, MEC, FlickerlabError
+from flickerlab.analysis import CCA, FBCCA, MEC, Adaptive, FlickerlabError
 
 SFREQ = 256
 FREQUENCIES = [13.0, 21.0, 17.0]
-DECODERS = [CCA, MEC]
+DECODERS = [Adaptive, CCA, FBCCA, MEC]
 
 
 def trials(count=12, seconds=2, amplitude=0.5, frequencies=FREQUENCIES):
@@ -71,3 +72,18 @@ def test_reversing_targets_are_found_by_their_second_harmonic(decoder):
 def test_bad_input_is_named(frequencies, data, cause):
     with pytest.raises(FlickerlabError, match=cause):
         CCA(frequencies, SFREQ).predict(data)
+
+
+def test_adaptive_is_not_drawn_to_a_strong_background():
+    data, labels = trials(30, seconds=20, amplitude=0)
+    rhythm = sosfilt(butter(2, (11, 15), "bandpass", fs=SFREQ, output="sos"), data[::-1, :1])
+    data += 15 * rhythm
+    data[..., -SFREQ:] += trials(30, seconds=1, amplitude=0.07)[0] - trials(30, 1, amplitude=0)[0]
+    assert Adaptive(FREQUENCIES, SFREQ, window=1).score(data, labels) > 0.9
+    assert CCA(FREQUENCIES, SFREQ, window=1).score(data, labels) < 0.8
+
+
+def test_adaptive_refuses_other_channels_than_it_was_fitted_on():
+    data, labels = trials()
+    with pytest.raises(FlickerlabError, match="4 channels, but the decoder was fitted on 8"):
+        Adaptive(FREQUENCIES, SFREQ).fit(data, labels).predict(data[:, :4])
