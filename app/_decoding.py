@@ -2,76 +2,145 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from flickerlab.analysis._cca import CCA
+import numpy as np
+
+from flickerlab.analysis._adaptive import Adaptive
+from flickerlab.analysis._cca import CCA, FBCCA
 from flickerlab.analysis._decoder import FrequencyDecoder
-from flickerlab.analysis._filters import FilterSpec
+from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._mec import MEC
+from flickerlab.analysis._patterns import Patterns
 from flickerlab.analysis._rules import ForcedChoice, SlidingThreshold
 from flickerlab.analysis._selector import Rule, Selector, Watch
-from flickerlab.analysis._signal import Signal
+from flickerlab.analysis._self_paced import SelfPaced, threshold_for
+from flickerlab.analysis._signal import Signal, Window
+from flickerlab.analysis._tracker import HISTORY, Tracker
+from flickerlab.analysis._types import Array
+from flickerlab.app._model import Model
 from flickerlab.app._session import SessionInfo
 from flickerlab.protocols._schema import SsvepDecoder
 
-SSVEP_DECODERS: dict[str, type[FrequencyDecoder]] = {"cca": CCA, "mec": MEC}
-_SPARE_SECONDS = 3.0  # a marker may reach the decoder this long after its samples
+SSVEP_DECODERS: dict[str, type[FrequencyDecoder]] = {
+    "adaptive": Adaptive,
+    "cca": CCA,
+    "fbcca": FBCCA,
+    "mec": MEC,
+}
+SPARE_SECONDS = 3.0  # a marker may reach the decoder this long after its samples
+_FIXED_WINDOW, _LONGEST_WINDOW = 3.0, 5.0
 
 
 @dataclass(frozen=True)
 class Decoding:
-    """How one stream is decoded."""
+    """The decoding of one stream. It has state: make a new one for each pass."""
 
-    sfreq: float
-    filters: FilterSpec
+    selector: Selector
     new_rule: Callable[[], Rule]
-    step: float
-    memory: float  # s of signal that the rule looks back on
-
-    def selector(self, n_channels: int) -> Selector:
-        keep = self.memory + _SPARE_SECONDS
-        return Selector(Signal(self.sfreq, n_channels, self.filters, step=self.step, keep=keep))
+    score: Callable[[Window], Array] | None = None
+    tracker: Tracker | None = None
+    offset: float = 0.0  # from a trial's onset to the first EEG that counts
 
     def watch(self, onset: Mapping[str, Any], time: float) -> Watch:
         """The trial that an `onset` marker opens. Its label is deliberately not read."""
-        continuous = bool(onset.get("continuous"))
-        return Watch(onset["trial"], self.new_rule(), time, onset["seconds"], continuous=continuous)
+        seconds, continuous = onset["seconds"] - self.offset, bool(onset.get("continuous"))
+        return Watch(onset["trial"], self.new_rule(), time, seconds, self.offset, continuous)
 
 
-def ssvep_decoder(
-    settings: SsvepDecoder, frequencies: Sequence[float], sfreq: float, *, reversing: bool
-) -> FrequencyDecoder:
-    kind: Any = SSVEP_DECODERS[settings.name]
-    accepted = inspect.signature(kind).parameters
-    chosen = settings.model_dump(include={"harmonics", "band", "ar_order"}, exclude_none=True)
-    options = {key: value for key, value in chosen.items() if key in accepted}
-    decoder: FrequencyDecoder = kind(tuple(frequencies), sfreq, reversing=reversing, **options)
-    decoder._lines()  # refuses targets that this rate cannot show
-    return decoder
+@dataclass(frozen=True)
+class SsvepSetup:
+    """Everything that fixes how flicker is decoded. `limit` is the longest a trial lasts."""
+
+    settings: SsvepDecoder
+    frequencies: Sequence[float]
+    sfreq: float
+    reversing: bool = False
+    limit: float = np.inf
+    model: Model | None = None
+    phases: Sequence[float] = ()
+
+    def uncalibrated(self) -> "SsvepSetup":
+        return replace(self, model=None)
+
+    def decoder(self) -> FrequencyDecoder:
+        kind: Any = SSVEP_DECODERS[self.settings.name]
+        accepted = inspect.signature(kind).parameters
+        given = self.settings.model_dump(
+            include={"harmonics", "band", "ar_order"}, exclude_none=True
+        )
+        options = {key: value for key, value in given.items() if key in accepted}
+        decoder: FrequencyDecoder = kind(
+            tuple(self.frequencies), self.sfreq, reversing=self.reversing, **options
+        )
+        if self.model:
+            self._restore(decoder, self.model)
+        return decoder
+
+    def _restore(self, decoder: FrequencyDecoder, model: Model) -> None:
+        order = model.target_order(self.frequencies, reversing=self.reversing)
+        if model.decoder != self.settings.name or not isinstance(decoder, Adaptive):
+            raise FlickerlabError(
+                f"The model is for the {model.decoder} decoder, not {self.settings.name}. "
+                "Leave out --decoder or the model."
+            )
+        shape = (len(order), decoder.harmonics, len(model.channels), len(model.channels))
+        decoder.patterns_ = Patterns.from_arrays(
+            model.array("response", (*shape, 2))[order],
+            model.array("background", (*shape, 2))[order],
+            model.array("looks", shape[:1])[order],
+        )
+
+    def _thresholds(self) -> Array:
+        count, model = len(self.frequencies), self.model
+        threshold = self.settings.threshold or threshold_for(self.settings.false_per_minute, count)
+        if model is None or len(model.caution) != count:
+            return np.full(count, threshold)
+        order = model.target_order(self.frequencies, reversing=self.reversing)
+        return np.asarray(threshold + np.array(model.caution)[order])
+
+    def start(self, n_channels: int) -> Decoding:
+        settings, decoder = self.settings, self.decoder()
+        tracker = decoder._tracker(n_channels) if isinstance(decoder, Adaptive) else None
+        growing = tracker is not None and not settings.forced
+        window = min(settings.window or (_LONGEST_WINDOW if growing else _FIXED_WINDOW), self.limit)
+        past, score = (HISTORY, tracker.score) if tracker else (0.0, decoder._score)
+        thresholds = self._thresholds()
+
+        def new_rule() -> Rule:
+            if settings.forced:
+                return ForcedChoice(score, window=window, past=past)
+            if tracker:
+                return SelfPaced(tracker, thresholds, longest=window)
+            return SlidingThreshold(decoder, window=window, threshold=settings.threshold)
+
+        step, keep = settings.step or (0.125 if tracker else 0.25), window + past + SPARE_SECONDS
+        signal = Signal(self.sfreq, n_channels, decoder._filters(), step=step, keep=keep)
+        selector = Selector(signal, tracker.observe if tracker else None)
+        return Decoding(selector, new_rule, score, tracker)
 
 
-def ssvep_decoding(decoder: FrequencyDecoder, settings: SsvepDecoder) -> Decoding:
-    def new_rule() -> Rule:
-        if settings.forced:
-            return ForcedChoice(decoder._score, window=settings.window, past=decoder._past_seconds)
-        return SlidingThreshold(decoder, window=settings.window, threshold=settings.threshold)
-
-    memory = settings.window + decoder._past_seconds
-    return Decoding(decoder.sfreq, decoder._filters(), new_rule, settings.step, memory)
+def session_setup(session: SessionInfo) -> SsvepSetup:
+    protocol = session.protocol
+    return SsvepSetup(
+        protocol.decoder,
+        session.frequencies,
+        session.sfreq,
+        session.reversing,
+        protocol.timing.flicker,
+        session.model,
+        protocol.phases,
+    )
 
 
 def session_decoding(session: SessionInfo) -> Decoding:
-    protocol = session.protocol
-    reversing = protocol.stimulus.pattern == "reversing"
-    decoder = ssvep_decoder(
-        protocol.decoder, session.frequencies, session.sfreq, reversing=reversing
-    )
-    return ssvep_decoding(decoder, protocol.decoder)
+    return session_setup(session).start(len(session.decoded))
 
 
 def switched(settings: SsvepDecoder, name: str | None) -> dict[str, Any]:
     """Settings for the decoder `name`. Another decoder's thresholds and bands do not carry over."""
     if name is None or name == settings.name:
         return settings.model_dump()
-    return {**settings.model_dump(include={"window", "step", "forced"}), "name": name}
+    kept = {"false_per_minute", "forced", *(["window"] if settings.forced else [])}
+    return {**settings.model_dump(include=kept), "name": name}

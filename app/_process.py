@@ -20,6 +20,8 @@ from flickerlab.analysis._errors import FlickerlabError
 Message: TypeAlias = tuple[str, Any]
 Inbox: TypeAlias = "SimpleQueue[Message]"
 PARENT_GONE = "parent gone"
+# Small matrices gain nothing from threads, which only spin and compete with the display.
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _ORPHAN_SECONDS = 5.0  # to finish up in, before an orphan ends itself by force
 
 
@@ -73,15 +75,13 @@ class Child(Pipe):
     """Runs `module`, which calls `serve`. Its end is announced as `(f"{name} gone", None)`."""
 
     def __init__(self, name: str, module: str, inbox: Inbox) -> None:
-        # Small matrices gain nothing from threads, which would only compete with the display.
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
         # `-m` would let a study folder's own `random.py` or `signal.py` shadow the real ones.
         start = f"import sys; sys.path[:] = {_import_path()!r}; import {module} as m; m.main()"
         self._process = subprocess.Popen(
             [sys.executable, "-c", start],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **threads},
+            env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         assert self._process.stdout and self._process.stdin

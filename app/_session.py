@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app._model import Model
 from flickerlab.app.acquisition._channels import Channel
 from flickerlab.protocols._files import parse_protocol
 from flickerlab.protocols._schema import Protocol
@@ -37,7 +38,16 @@ class SessionInfo(BaseModel):
     sfreq: float  # as really sent
     channels: list[Channel]  # every channel of the stream, renamed as the protocol asks
     decoded: list[int]  # indices into `channels`
+    model: Model | None = None
     versions: dict[str, str] = {}
+
+    @property
+    def reversing(self) -> bool:
+        return self.protocol.stimulus.pattern == "reversing"
+
+    @property
+    def feedback_is_immediate(self) -> bool:
+        return self.protocol.trials.stop_on_selection
 
 
 def parse_session(text: str, source: str) -> SessionInfo:

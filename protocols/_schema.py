@@ -63,6 +63,7 @@ class BaseProtocol(Section):
     version: Literal[1]
     name: Name
     description: str = ""
+    calibrates: bool = False  # whether a model is made from the run when it ends
     eeg: Eeg = Eeg()
 
 
@@ -93,6 +94,10 @@ class SsvepTiming(Section):
     feedback: Pause = 1.0
     rest: Pause = 0.0
 
+    @property
+    def between_trials(self) -> float:
+        return self.cue + self.feedback + self.rest
+
 
 class SsvepTrials(Section):
     mode: Annotated[Literal["cued", "free"], Word] = "cued"
@@ -105,9 +110,10 @@ class SsvepTrials(Section):
 class SsvepDecoder(Section):
     """Settings left out take the decoder's own defaults."""
 
-    name: Annotated[Literal["cca", "mec"], Word] = "mec"
-    window: float = Field(default=3.0, ge=0.2, le=30)
-    step: float = Field(default=0.25, ge=0.02, le=2)
+    name: Annotated[Literal["adaptive", "cca", "fbcca", "mec"], Word] = "adaptive"
+    false_per_minute: float = Field(default=0.5, ge=0.001, le=10)
+    window: float | None = Field(default=None, ge=0.2, le=30)
+    step: float | None = Field(default=None, ge=0.02, le=2)
     forced: bool = False
     threshold: float | None = Field(default=None, gt=0)
     harmonics: int | None = Field(default=None, ge=1, le=10)
@@ -126,6 +132,15 @@ class SsvepProtocol(BaseProtocol):
     @property
     def classes(self) -> list[str]:
         return [target.name for target in self.targets]
+
+    @property
+    def signature(self) -> tuple[object, ...]:
+        """Equal for two protocols if one's model fits the other."""
+        return sorted(t.hertz for t in self.targets), self.stimulus.pattern == "reversing"
+
+    @property
+    def phases(self) -> list[float]:
+        return [float(Fraction(target.phase) % 1) for target in self.targets]
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "SsvepProtocol":
@@ -149,7 +164,7 @@ class SsvepProtocol(BaseProtocol):
                 )
         if len({target.position is None for target in self.targets}) > 1:
             raise ValueError("give every target a position, or none to have them arranged")
-        if self.decoder.window > self.timing.flicker:
+        if self.decoder.window and self.decoder.window > self.timing.flicker:
             raise ValueError(
                 f"decoder.window ({self.decoder.window:g} s) is longer than timing.flicker "
                 f"({self.timing.flicker:g} s), so nothing could be selected; shorten the window"

@@ -4,6 +4,10 @@ import sys
 import pytest
 from hypothesis import settings
 
+from flickerlab.app._process import THREAD_VARIABLES
+
+os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before NumPy loads
+
 from flickerlab.app.acquisition._lsl import confine_to_loopback
 
 # Before anything touches LSL. Every process the tests start inherits it.

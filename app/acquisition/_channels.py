@@ -1,5 +1,6 @@
 """Which channels are EEG, and which of those to decode."""
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ MAX_CHANNELS = 1024
 EEG, TRIGGER, TIME, COUNTER, OTHER = "eeg", "trigger", "time", "counter", "other"
 _BY_NAME = (
     (OTHER, r"^(cq|eq|pow|pm|mot|hsi|fe|mc)\b|qual|imped|contact|interpol|batt|not used"),
+    (OTHER, r"cq$|^marker ?(index|type)|^a a$"),  # the last is the ear reference, A2-A1
     (TRIGGER, r"mark|trig|^trg|^stim?\b|stimul|^status|event|^label|^class|^target"),
     (TIME, r"time|^t$|^t s$|^sec|^date|^ts$|^ms$|clock"),
     (COUNTER, r"count|index|^sample|^pack|^seq|^n$|^id$|^idx"),
@@ -50,7 +52,7 @@ def kind_by_values(values: Array) -> str | None:
         return COUNTER
     moving = steps[steps != 0]
     if len(moving) > 4 and (moving > 0).mean() > 0.98:
-        return TIME
+        return TIME if -steps.min() < 0.5 * np.ptp(values) else COUNTER
     if whole and (steps == 0).mean() > 0.7 and np.abs(values).max() < 2**16:
         return TRIGGER
     # Motion sensors run slower than the EEG, so their values are held, or padded with zeros.
@@ -59,13 +61,17 @@ def kind_by_values(values: Array) -> str | None:
     return None
 
 
-def classify(declared: Sequence[Channel], data: Array) -> list[Channel]:
-    """Name each channel uniquely, and find its kind from its name, type and values."""
-    if len(declared) > MAX_CHANNELS:
+def check_channel_count(count: int) -> None:
+    if count > MAX_CHANNELS:
         raise FlickerlabError(
-            f"There are {len(declared)} channels, and the limit is {MAX_CHANNELS}. "
+            f"There are {count} channels, and the limit is {MAX_CHANNELS}. "
             "Send or export fewer, with one column per channel."
         )
+
+
+def classify(declared: Sequence[Channel], data: Array) -> list[Channel]:
+    """Name each channel uniquely, and find its kind from its name, type and values."""
+    check_channel_count(len(declared))
     channels: list[Channel] = []
     taken: set[str] = set()
     for index, channel in enumerate(declared):
@@ -78,6 +84,25 @@ def classify(declared: Sequence[Channel], data: Array) -> list[Channel]:
         kind = kind or kind_by_name(declared_kind) or kind_by_name(name)
         kind = kind or kind_by_values(data[:200_000, index]) or EEG
         channels.append(Channel(unique, kind, channel.unit))
+    return _without_padding(channels, declared, data)
+
+
+def _without_padding(
+    channels: list[Channel], declared: Sequence[Channel], data: Array
+) -> list[Channel]:
+    """A run of nameless flat columns is padding, unless it adjoins live EEG."""
+    start = data[:200_000]
+    empty = [
+        not (channel.name or channel.kind) and (start[:, index] == start[0, index]).all()
+        for index, channel in enumerate(declared)
+    ]
+    if all(empty):
+        return channels
+    for _, run in itertools.groupby(enumerate(channels), lambda item: item[1].kind == EEG):
+        indices = [index for index, _ in run]
+        if all(empty[index] for index in indices):
+            for index in indices:
+                channels[index] = replace(channels[index], kind=OTHER)
     return channels
 
 

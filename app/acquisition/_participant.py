@@ -56,7 +56,7 @@ class VisualResponse:
         self._cortex = Filter(signal.butter(1, (5, 30), "bandpass", fs=fine, output="sos"), 2)
         side = generator.uniform(-0.1, 0.1)
         self._patterns = np.array(
-            [7.0 * scalp.pattern(side, -0.85, 0.25), 3.5 * scalp.pattern(-side, -0.7, 0.3)]
+            [8.5 * scalp.pattern(side, -0.85, 0.25), 3.8 * scalp.pattern(-side, -0.7, 0.3)]
         )
 
     def hear(self, marker: Mapping[str, Any], time: float) -> None:
@@ -77,6 +77,7 @@ class VisualResponse:
         within = np.arange(self._OVERSAMPLING) / self._OVERSAMPLING / self.sfreq
         seen = (times[:, None] + within).ravel() - _VISUAL_LATENCY
         levels, gaze = self._levels.at(seen), self._gaze.at(seen)
+        levels = 0.5 + 0.5 * np.tanh(4 * levels - 2)  # the response to contrast saturates
         changes = np.abs(np.diff(levels, axis=0, prepend=self._last_levels))
         self._last_levels = levels[-1:]
         weights = np.full(levels.shape, _PERIPHERAL_SHARE / len(self._classes))

@@ -5,6 +5,8 @@ from pathlib import Path
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.acquisition._recording import Recording
 
+_TEXT_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".tab", "")
+
 
 def read_recording(path: str | Path, *, sfreq: float | None = None) -> Recording:
     """`sfreq` stands in for a rate that the file does not give, or gives wrongly."""
@@ -18,6 +20,10 @@ def read_recording(path: str | Path, *, sfreq: float | None = None) -> Recording
         from flickerlab.app.acquisition._xdf_reader import read_xdf
 
         recording = read_xdf(path, sfreq)
+    elif path.suffix.lower() in _TEXT_ENDINGS:
+        from flickerlab.app.acquisition._text_reader import read_text
+
+        recording = read_text(path, sfreq)
     else:
         from flickerlab.app.acquisition._mne_reader import read_with_mne
 

@@ -10,6 +10,7 @@ from importlib import import_module
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import say
+from flickerlab.app._process import THREAD_VARIABLES
 from flickerlab.app.cli._parser import build_parser
 
 
@@ -18,6 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Windows pipes cannot hold every letter
+    for variable in THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
     parsed = build_parser().parse_args(arguments)
     module, function = parsed.handler.split(":")
     as_json = getattr(parsed, "json", False)

@@ -5,9 +5,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
-from flickerlab.app.cli._values import frequencies, names, number
+from flickerlab.app.cli._values import frequencies, names, number, targets
 
-_SSVEP_DECODERS = ("cca", "mec")
+_SSVEP_DECODERS = ("adaptive", "cca", "fbcca", "mec")
 
 
 class _Parser(ArgumentParser):
@@ -23,7 +23,7 @@ def build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=metadata.version("flickerlab"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_demo, _run, _replay, _listings):
+    for add in (_demo, _run, _analyze, _calibrate, _replay, _info, _listings):
         add(commands)
     return parser
 
@@ -39,8 +39,38 @@ def _command(commands: Any, name: str, handler: str, summary: str) -> ArgumentPa
 
 def _channels_flag(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--channels", type=names, metavar="O1,Oz,O2", help="names, numbers from 1, or `all`"
+        "--channels",
+        type=names,
+        metavar="O1,Oz,O2",
+        help="names, number, targetss from 1, or `all`",
     )
+
+
+def _caution_flag(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--false-per-minute",
+        type=number(0.001, 10),
+        metavar="N",
+        help="false selections a minute that you accept from `adaptive` (default: 0.5)",
+    )
+
+
+def _file_flags(parser: ArgumentParser) -> None:
+    _channels_flag(parser)
+    parser.add_argument(
+        "--sfreq", type=number(1, 1e5), metavar="HZ", help="the rate, where the file cannot say"
+    )
+
+
+def _label_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recordings", type=Path, nargs="+", metavar="REC", help="Flickerlab's need no flags")
+    add("--targets", type=targets, metavar="2=13,3=21", help="which event is which frequency")
+    add("--rest", type=names, metavar="EVENT", help="events of trials with no target")
+    add("--reversing", action="store_true", help="the targets were reversing patterns")
+    add("--seconds", type=number(0.1, 3600), metavar="S", help="how long a trial lasted")
+    add("--offset", type=number(-10, 600), metavar="S", help="the window's start after the event")
+    _file_flags(parser)
 
 
 def _session_flags(parser: ArgumentParser) -> None:
@@ -50,6 +80,8 @@ def _session_flags(parser: ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="where recordings go (default: recordings)")
     add("--trials", type=int, metavar="N", help="run this many trials")
     add("--decoder", choices=_SSVEP_DECODERS, help="in place of the protocol's")
+    add("--model", metavar="FILE", help="from `calibrate`; or `latest`, or `none`")
+    _caution_flag(parser)
     _channels_flag(parser)
     add("--seed", type=number(0, 2**32, int), help="fixes the trial order and the simulator")
     add("--language", choices=("en",), help="of the participant's screens")
@@ -80,7 +112,35 @@ def _run(commands: Any) -> None:
     add("--frequencies", type=frequencies, metavar="13,21,17", help="in place of the targets")
     add("--seconds", type=float, help="how long a trial, or free selection, lasts")
     add("--allow-unsynced", action="store_true", help="go on without vertical sync")
+    add("--then", metavar="PROTOCOL", help="after a calibration, go on with this and the new model")
     add("--pilot", action="store_true", help="windowed, short, and marked as a pilot")
+
+
+def _analyze(commands: Any) -> None:
+    parser = _command(commands, "analyze", "_analyze:analyze", "score recordings, write a report")
+    add = parser.add_argument
+    _label_flags(parser)
+    add("--window", type=number(0.2, 30), metavar="S", help="its length, or the time limit")
+    add("--self-paced", action="store_true", help="let the live stopping rule decide")
+    add("--decoder", choices=_SSVEP_DECODERS, help="default: the recording's, or the best")
+    add("--model", type=Path, metavar="FILE", help="from `calibrate`")
+    _caution_flag(parser)
+    add("--no-study", dest="study", action="store_false", help="skip the montage and window study")
+    add("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
+
+
+def _calibrate(commands: Any) -> None:
+    parser = _command(commands, "calibrate", "_analyze:calibrate", "fit a participant's model")
+    add = parser.add_argument
+    _label_flags(parser)
+    add("--window", type=number(0.2, 30), metavar="S", help="decide on this (default: the best)")
+    add("--out", type=Path, metavar="FILE", help="default: in the participant's folder")
+
+
+def _info(commands: Any) -> None:
+    parser = _command(commands, "info", "_analyze:info", "say what a file holds")
+    parser.add_argument("recording", type=Path, metavar="REC")
+    _file_flags(parser)
 
 
 def _replay(commands: Any) -> None:
@@ -88,10 +148,11 @@ def _replay(commands: Any) -> None:
     add = parser.add_argument
     add("recording", type=Path, metavar="REC")
     add("--frequencies", type=frequencies, metavar="13,21,17", help="listen for these throughout")
-    _channels_flag(parser)
+    _file_flags(parser)
     add("--decoder", choices=_SSVEP_DECODERS, help="in place of the recording's or the default")
+    add("--model", type=Path, metavar="FILE", help="from `calibrate`")
+    _caution_flag(parser)
     add("--reversing", action="store_true", help="the targets were reversing patterns")
-    add("--sfreq", type=number(1, 1e5), metavar="HZ", help="where the file cannot say")
     add("--lsl", action="store_true", help="stream the file onto LSL in real time instead")
     add("--name", default="Flickerlab-Replay", help="the stream's name, with --lsl")
     add("--start", type=number(0, 1e6), default=0, metavar="S", help="skip ahead, with --lsl")

@@ -1,14 +1,17 @@
 """`replay`."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import warn
-from flickerlab.app._decoding import ssvep_decoder, ssvep_decoding, switched
+from flickerlab.app._decoding import SsvepSetup, session_setup, switched
+from flickerlab.app._model import load_model
 from flickerlab.app.acquisition._channels import pick
 from flickerlab.app.acquisition._player import play
 from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.cli._values import frequency
 from flickerlab.app.offline._replay import replay_freely, replay_trials
 from flickerlab.protocols._schema import SsvepDecoder
@@ -21,33 +24,46 @@ def replay(arguments: Namespace) -> dict[str, Any]:
     if arguments.lsl:
         play(recording, arguments.name, start=arguments.start)
         return {"selections": []}
-    session = recording.session
-    settings, reversing = SsvepDecoder(), arguments.reversing
-    if arguments.frequencies:
-        names, hertz = arguments.frequencies, list(map(frequency, arguments.frequencies))
-    elif session:
-        names, hertz = session.protocol.classes, session.frequencies
-        settings = session.protocol.decoder
-        reversing = session.protocol.stimulus.pattern == "reversing"
+    setup, names = _setup(recording, arguments)
+    if setup.model:
+        channels = setup.model.pick(recording.channels, recording.sfreq, arguments.channels)
+    elif recording.session and not arguments.channels:
+        channels = recording.session.decoded
     else:
-        raise FlickerlabError(
-            f"{recording.path.name} does not say what flickered. Add, say, --frequencies 13,21,17."
-        )
-    settings = SsvepDecoder(**switched(settings, arguments.decoder))
-    wanted = arguments.channels or (session.protocol.eeg.channels if session else [])
-    channels = pick(recording.channels, wanted, occipital=True)
-    decoder = ssvep_decoder(settings, hertz, recording.sfreq, reversing=reversing)
+        channels = pick(recording.channels, arguments.channels, occipital=True)
     run = replay_freely if arguments.frequencies else replay_trials
     selections = [
         {
             "time": round(update.time - recording.start, 6),
-            "frequency": hertz[update.selected],
+            "frequency": setup.frequencies[update.selected],
             "target": names[update.selected],
         }
-        for update in run(recording, channels, ssvep_decoding(decoder, settings))
+        for update in run(recording, channels, setup.start(len(channels)))
         if update.selected is not None
     ]
     for selection in selections:
         print(f"{selection['time']:8.2f} s  {selection['frequency']:.4g} Hz  {selection['target']}")
     print(f"{len(selections)} selections in {recording.seconds:.0f} s")
     return {"selections": selections, "start": recording.start, "seconds": recording.seconds}
+
+
+def _setup(recording: Recording, arguments: Namespace) -> tuple[SsvepSetup, list[str]]:
+    session, names = recording.session, arguments.frequencies
+    if names:
+        hertz = list(map(frequency, names))
+        setup = SsvepSetup(SsvepDecoder(), hertz, recording.sfreq, arguments.reversing)
+    elif session and session.frequencies:
+        setup, names = session_setup(session), session.protocol.classes
+        if arguments.channels or arguments.decoder not in (None, setup.settings.name):
+            setup = setup.uncalibrated()
+    else:
+        raise FlickerlabError(
+            f"{recording.path.name} does not say what flickered. Add, say, --frequencies 13,21,17."
+        )
+    model = load_model(arguments.model) if arguments.model else setup.model
+    if model:
+        model.target_order(setup.frequencies, reversing=setup.reversing)
+    settings = switched(setup.settings, arguments.decoder or (model.decoder if model else None))
+    if arguments.false_per_minute:
+        settings["false_per_minute"] = arguments.false_per_minute
+    return replace(setup, settings=SsvepDecoder(**settings), model=model), names

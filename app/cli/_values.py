@@ -43,3 +43,13 @@ def number(low: float, high: float, kind: type = float) -> Callable[[str], float
         return value
 
     return parse
+
+
+def targets(text: str) -> dict[str, float]:
+    pairs = [part.rpartition("=") for part in names(text)]
+    if not all(event for event, _, _ in pairs):
+        raise ArgumentTypeError("give EVENT=HZ pairs separated by commas, such as 2=13,3=21")
+    found = {event.strip(): frequency(hertz) for event, _, hertz in pairs}
+    if len(set(found.values())) < len(pairs):
+        raise ArgumentTypeError("an event or a frequency is there twice; give each once")
+    return found

@@ -9,7 +9,7 @@ def _decode(parent: Pipe, inbox: Inbox) -> None:
     if kind == PARENT_GONE:
         return
     decoding = session_decoding(session)
-    selector = decoding.selector(len(session.decoded))
+    selector = decoding.selector
     verdicts = selector.signal.verdicts
     parent.send("ready")
     while True:

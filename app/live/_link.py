@@ -57,7 +57,7 @@ class Link:
         """Start recording and decoding. Returns the file's path."""
         self._names = [session.channels[index].name for index in session.decoded]
         self._blank = [np.nan] * len(session.frequencies)
-        self._outlet = pylsl.StreamOutlet(marker_info(session))
+        self._outlet = pylsl.StreamOutlet(marker_info(session.model_copy(update={"model": None})))
         self._recorder.send("begin", (stem, session))
         path: Path = self._await("recording")
         self._await("ready")

@@ -15,6 +15,7 @@ class RunOptions:
     stream: str | None = None
     simulate: bool = False
     sim_strength: float = 1.0
+    model: str | None = None  # a file, "latest" or "none"; None offers the latest
     trials: int | None = None
     seed: int = field(default_factory=lambda: secrets.randbelow(2**31))
     language: str = "en"
@@ -24,6 +25,10 @@ class RunOptions:
     yes: bool = False
     allow_unsynced: bool = False
     pilot: bool = False
+
+    @property
+    def model_file(self) -> Path | None:
+        return Path(self.model) if self.model and self.model not in ("latest", "none") else None
 
     @property
     def may_be_unsynced(self) -> bool:

@@ -19,6 +19,7 @@ from flickerlab.app.acquisition._lsl import confine_to_loopback
 from flickerlab.app.acquisition._naming import check_writable, recording_stem
 from flickerlab.app.live._conductor import Conductor
 from flickerlab.app.live._link import Link
+from flickerlab.app.live._model_choice import with_chosen_model
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._ssvep import CuedConductor, FreeConductor, protocol_flicker
 from flickerlab.app.live._stage import Stage
@@ -57,7 +58,7 @@ def run_session(protocol: Protocol, options: RunOptions) -> Finished:
         link = Link()
         cleanup.callback(link.close)
         facts = _connect(link, protocol, options)
-        session = describe_session(protocol, options, facts)
+        session = with_chosen_model(describe_session(protocol, options, facts), options)
         session_decoding(session)  # refuses what cannot be decoded, while nothing is lost yet
         seconds = len(planned) * sum(protocol.timing.model_dump().values())
         check_writable(stem.parent, seconds * facts.sfreq * (9 + 8 * len(facts.channels)) + 2e7)

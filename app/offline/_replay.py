@@ -13,7 +13,7 @@ _PIECE = 16_384  # samples converted to floats at a time
 def decode(
     recording: Recording, channels: Sequence[int], decoding: Decoding, watches: Iterable[Watch]
 ) -> Iterator[Update]:
-    selector = decoding.selector(len(channels))
+    selector = decoding.selector
     for watch in watches:
         selector.watch(watch)
     total = len(recording.stamps)

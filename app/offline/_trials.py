@@ -3,7 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from flickerlab.app.acquisition._recording import Recording
+
+DROPPED_FRAMES, GAP, NOT_DECODED = "dropped frames", "lost samples", "not decoded"
 
 
 @dataclass
@@ -43,12 +47,24 @@ def recorded_trials(recording: Recording) -> list[Trial]:
             result.fields.get("decided", offset.time) - onset.time,
             seconds,
             dropped,
-            ["dropped frames"] if dropped else [],
+            [DROPPED_FRAMES] if dropped else [],
         )
         if "decided" not in result.fields:
-            trial.flags.append("not decoded")
+            trial.flags.append(NOT_DECODED)
         trials.append(trial)
+    flag_gaps(recording, trials)
     return trials
+
+
+def flag_gaps(recording: Recording, trials: list[Trial]) -> None:
+    """Flag the trials during which samples were lost."""
+    after = np.array([gap.index for gap in recording.gaps], int)
+    ends = recording.times[after] - recording.start
+    starts = recording.times[np.maximum(after - 1, 0)] - recording.start
+    for trial in trials:
+        first = np.searchsorted(ends, trial.onset)
+        if first < len(ends) and starts[first] < trial.onset + trial.seconds:
+            trial.flags.append(GAP)
 
 
 def recorded_selections(recording: Recording) -> list[dict[str, Any]]:

@@ -7,7 +7,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from flickerlab.analysis._metrics import confidence_interval
+from flickerlab.app.offline._calibration import Calibration
 from flickerlab.app.offline._scores import Scores
+from flickerlab.app.report._page import Report
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -20,12 +23,39 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def print_scores(scores: Scores) -> None:
-    total = int(scores.confusion.sum())
     print(
-        f"Accuracy {scores.accuracy:.1%} ({round(scores.accuracy * total)} of {total}), "
+        f"Accuracy {scores.accuracy:.1%} ({scores.right} of {scores.total}), "
         f"kappa {scores.kappa:.2f}, {scores.seconds:.2f} s a decision"
     )
-    print(f"ITR {scores.itr:.1f} bit/min, or {scores.itr_overall:.1f} with pauses and feedback")
+    overall = f", or {scores.itr_overall:.1f} with pauses and feedback"
+    print(f"ITR {scores.itr:.1f} bit/min{overall if scores.itr_overall < scores.itr else ''}")
+    if scores.rest_trials:
+        print(f"A selection in {scores.rest_selections} of {scores.rest_trials} rest trials")
     if len(scores.classes) <= 10:
         rows = [[name, *row] for name, row in zip(scores.classes, scores.confusion, strict=True)]
         print_table(["cued \\ selected", *scores.classes, "none"], rows)
+
+
+def print_verdict(report: Report) -> None:
+    print(f"{report.verdict.headline}. {report.verdict.detail}")
+    for caution in report.cautions:
+        print(f"  Note: {caution}")
+
+
+def print_calibration(calibration: Calibration) -> None:
+    model = calibration.model
+    right = sum(trial.selected == trial.label for trial in calibration.trials)
+    low, high = confidence_interval(right, len(calibration.trials))
+    print(
+        f"Expect about {model.expected_accuracy:.0%} right ({low:.0%} to {high:.0%}; chance is "
+        f"{1 / len(model.classes):.0%}) with {model.decoder} on {model.window:g} s, by "
+        f"cross-validation over {len(calibration.trials)} trials."
+    )
+    if len(calibration.by_window) > 1:
+        print(
+            "By window: " + ", ".join(f"{w:g} s {a:.0%}" for w, a in calibration.by_window.items())
+        )
+    weak = [f"{name} ({calibration.by_class[name]:.0%})" for name in calibration.weak_classes]
+    print(f"Weak targets: {', '.join(weak) or 'none'}")
+    weak = [f"{name} ({why})" for name, why in calibration.weak_channels.items()]
+    print(f"Weak channels: {', '.join(weak) or 'none'}")

@@ -1,24 +1,122 @@
-"""Accuracy on real EEG."""
+"""Accuracy on real EEG, through the command line."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from flickerlab.analysis import CCA, MEC
+from flickerlab.app._decoding import SsvepSetup
 from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.offline._replay import replay_freely
+from flickerlab.app.offline._ssvep import forced_choices
+from flickerlab.app.offline._task import Request, task_of
+from flickerlab.protocols._schema import SsvepDecoder
+from support.cli import refusal, result
 from support.data import LED_TARGETS, recordings
+
+LED_FLAGS = ("--targets", "2=13,3=21,4=17", "--rest", "1")
+
+
+@pytest.fixture(scope="module")
+def led():
+    return recordings("ssvep-led/*/*_raw.fif")
+
+
+def analyze(*arguments):
+    return result("analyze", *arguments, "--no-study")
 
 
 @pytest.mark.parametrize(
-    ("decoder", "expected", "above"), [(CCA, (59.4, 73.3, 88.2), 2), (MEC, (70.8, 82.3, 91.3), 100)]
+    ("decoder", "lowest", "highest"),
+    [
+        ("cca", (57.4, 71.3, 86.2), (61.4, 75.3, 90.2)),
+        ("mec", (68.8, 80.3, 89.3), 100),
+        ("fbcca", (74.4, 82.4, 91.4), 100),
+        ("adaptive", (82, 90, 95), 100),
+    ],
 )
-def test_the_published_decoders_reach_their_reference_scores(decoder, expected, above):
-    sessions = [read_recording(path) for path in recordings("ssvep-led/*/*_raw.fif")]
-    for window, reference in zip((1, 2, 4), expected, strict=True):
-        hits = []
-        for session in sessions:
-            for event in (e for e in session.events if e.name in LED_TARGETS):
-                end = session.index_at(event.time + 1 + window)
-                trial = session.samples[end - 256 * (window + 6) : end].T
-                found = decoder([13, 21, 17], 256, window=window).predict(trial[None])[0]
-                hits.append([13, 21, 17][found] == LED_TARGETS[event.name])
-        assert -2 <= 100 * np.mean(hits) - reference <= above
+def test_forced_choice_reaches_its_reference_scores(led, decoder, lowest, highest):
+    hits = []
+    for path in led:
+        task = task_of(read_recording(path), Request(targets=LED_TARGETS))
+        spans = [(trial, 1, window) for window in (1, 2, 4) for trial in task.cued]
+        setup = SsvepSetup(SsvepDecoder(name=decoder), task.frequencies, 256)
+        choices = forced_choices(task, setup, spans)
+        hits.append([c == trial.label for c, (trial, _, _) in zip(choices, spans, strict=True)])
+    found = 100 * np.reshape(hits, (12, 3, 24)).mean(axis=(0, 2))
+    assert np.all(found >= lowest) and np.all(found <= highest), found
+
+
+def test_self_paced_decides_soon_and_rests_quietly(led):
+    outcome = analyze(*led, *LED_FLAGS, "--self-paced", "--window", 5)
+    decided = [t for t in outcome["trials"] if t["label"] != "1" and t["selected"]]
+    assert len(decided) >= 0.88 * 288
+    assert np.mean([trial["selected"] == trial["label"] for trial in decided]) >= 0.95
+    assert np.mean([trial["time"] for trial in decided]) <= 2.5
+    assert outcome["rest_trials"] == 96
+    assert outcome["rest_selections"] <= 0.05 * 96
+
+
+def test_resting_eeg_gives_at_most_a_selection_a_minute():
+    for path in recordings("arithmetic/*_1.edf") + recordings("imagery/S003R0[12].edf"):
+        replayed = result("replay", path, "--frequencies", "15,12,10,60/7,7.5")
+        assert len(replayed["selections"]) <= replayed["seconds"] / 60, path.name
+
+
+def test_calibration_helps_on_another_recording(led):
+    gains = []
+    for first, second in zip(led[::2], led[1::2], strict=True):
+        result("calibrate", first, *LED_FLAGS, "--window", 1, "--out", "model.json")
+        test = (second, *LED_FLAGS, "--offset", 1, "--window", 1)
+        gains.append(
+            analyze(*test, "--model", "model.json")["accuracy"] - analyze(*test)["accuracy"]
+        )
+    assert np.mean(gains) >= 0.04
+    assert min(gains) >= -0.03
+
+
+def test_a_consumer_headset():
+    flags = ("--targets", "1=30,2=20", "--window", 1, "--offset", 0.25)
+    assert analyze(*recordings("ssvep-muse/*.csv"), *flags)["accuracy"] >= 0.95
+
+
+@pytest.mark.parametrize("flags", [(), ("--decoder", "cca"), ("--self-paced",)])
+def test_a_recording_without_a_response_is_called_that(flags):
+    targets = "STIM_ON_8p57=8.57,STIM_ON_10=10,STIM_ON_12=12,STIM_ON_15=15"
+    outcome = analyze(*recordings("xdf-labs/openbci-ssvep.xdf"), "--targets", targets, *flags)
+    assert outcome["verdict"] == "No response detected"
+    assert "No response detected" in Path(outcome["report"]).read_text(encoding="utf-8")
+
+
+def test_the_montage_study_favours_more_channels_and_longer_windows(led):
+    outcome = result("analyze", *led[2:4], *LED_FLAGS, "--offset", 1, "--decoder", "cca")
+    study = {(cell["montage"], cell["window"]): cell["accuracy"] for cell in outcome["study"]}
+    assert set(study) == {(montage, window) for montage in "ABCDE" for window in (1, 2, 3, 4)}
+    assert study["A", 2] == pytest.approx(outcome["accuracy"])
+    assert study["A", 4] > max(study["A", 1], study["E", 4])
+
+
+def test_later_samples_change_no_earlier_selection(led):
+    def selections(recording):
+        decoding = SsvepSetup(SsvepDecoder(), [13, 21, 17], 256).start(8)
+        return [(u.time, u.selected) for u in replay_freely(recording, range(8), decoding)]
+
+    whole, cut = read_recording(led[2]), read_recording(led[2])
+    cut.samples[256 * 130 :] = 0
+    early = [selection for selection in selections(whole) if selection[0] <= 130]
+    assert len(early) >= 6
+    assert selections(cut)[: len(early)] == early
+
+
+def test_one_look_gives_one_selection(led):
+    looks = [event.time for event in read_recording(led[6]).events]
+    selections = result("replay", led[6], "--frequencies", "13,21,17")["selections"]
+    during = np.searchsorted(looks, [selection["time"] - 1 for selection in selections])
+    chosen = [(look, s["frequency"]) for look, s in zip(during, selections, strict=True)]
+    chosen = [pair for pair in chosen if pair[0] < len(looks)]  # the last look has no end
+    assert len(set(chosen)) == len(chosen) >= 22
+
+
+def test_unknown_events_are_listed(led):
+    assert "Its events are: 1 (8), 2 (8)" in refusal("analyze", led[0], "--targets", "7=13,8=21")
+    assert "--targets" in refusal("analyze", led[0])

@@ -39,8 +39,17 @@ def test_without_a_response_a_forced_choice_is_at_chance(decoder):
     assert 5 <= right(run_virtually(protocol, trials=60, sim_strength=0)) <= 20
 
 
-def test_checkerboards_flicker_for_20_seconds_each():
-    recording = run_virtually(protocol_with("four-checkerboards"), trials=4)
+def test_adaptive_tells_targets_with_a_shared_harmonic_apart():
+    pair = [{"name": "low", "frequency": 7.5}, {"name": "high", "frequency": 15}]
+    assert (
+        right(run_virtually(protocol_with("five-letters", decoder={}, targets=pair), trials=12))
+        >= 11
+    )
+
+
+@pytest.mark.parametrize("decoder", ["cca", "adaptive"])
+def test_checkerboards_flicker_for_20_seconds_each(decoder):
+    recording = run_virtually(protocol_with("four-checkerboards", decoder__name=decoder), trials=4)
     assert [trial.seconds for trial in recorded_trials(recording)] == pytest.approx([20] * 4)
     assert right(recording) == 4
 

@@ -14,6 +14,7 @@ from flickerlab.app.acquisition._naming import recording_stem
 from flickerlab.app.acquisition._participant import Participant
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._session_file import SessionFile
+from flickerlab.app.live._model_choice import with_chosen_model
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._run import conductor_for, describe_session
 from flickerlab.app.live._ssvep import protocol_flicker
@@ -66,7 +67,7 @@ class VirtualLink:
         self._screen, self._participant, self._session = screen, participant, session
         self._decoding = session_decoding(session)
         self.decoding = self._decoding is not None
-        self._selector = self._decoding and self._decoding.selector(len(session.decoded))
+        self._selector = self._decoding and self._decoding.selector
         self.file = SessionFile(stem, session, header, print)
         self._start, self._sent = screen.now() - 3, 0
 
@@ -113,7 +114,7 @@ def run_virtually(protocol, *, window=None, screen=None, keys=None, on_flip=None
     channels = [Channel(site, unit="microvolts") for site in participant.sites]
     header = stream_info("Virtual", "EEG", channels, sfreq=participant.sfreq).as_xml()
     facts = StreamFacts("virtual", header, channels, participant.sfreq, participant.sfreq)
-    session = describe_session(protocol, options, facts)
+    session = with_chosen_model(describe_session(protocol, options, facts), options)
     session.frame_locked, session.refresh_rate = True, screen.rate
     if session.frequencies:
         session.frequencies = protocol_flicker(protocol, screen.rate).shown

@@ -1,0 +1,71 @@
+"""`analyze`, `calibrate` and `info`."""
+
+import dataclasses
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from flickerlab.app._console import warn
+from flickerlab.app._model import load_model
+from flickerlab.app.acquisition._naming import check_writable
+from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.offline._task import Request
+
+
+def request_of(arguments: Namespace) -> Request:
+    flags = {name: value for name, value in vars(arguments).items() if value is not None}
+    if "model" in flags:
+        flags["model"] = load_model(flags["model"])
+    return Request(
+        **{f.name: flags[f.name] for f in dataclasses.fields(Request) if f.name in flags}
+    )
+
+
+def report_stem(paths: list[Path], out: Path) -> Path:
+    """Where a report on `paths` goes. Refuses a folder that cannot take it, before any work."""
+    check_writable(out)
+    name = paths[0].stem.removesuffix("_eeg")[:120]
+    return out.resolve() / (name if len(paths) == 1 else f"{name}_and-{len(paths) - 1}-more")
+
+
+def analyze(arguments: Namespace) -> dict[str, Any]:
+    from flickerlab.app._results import analyze_and_report
+
+    stem = report_stem(arguments.recordings, arguments.out)
+    return analyze_and_report(arguments.recordings, request_of(arguments), stem)
+
+
+def calibrate(arguments: Namespace) -> dict[str, Any]:
+    from flickerlab.app._results import calibrate_and_save
+
+    recordings = [read_recording(path, sfreq=arguments.sfreq) for path in arguments.recordings]
+    return calibrate_and_save(recordings, request_of(arguments), arguments.out)
+
+
+def info(arguments: Namespace) -> dict[str, Any]:
+    from flickerlab.app.acquisition._channels import pick
+
+    recording = read_recording(arguments.recording, sfreq=arguments.sfreq)
+    eeg = recording.eeg_names
+    if arguments.channels:
+        chosen = pick(recording.channels, arguments.channels, occipital=False)
+        eeg = [recording.channels[index].name for index in chosen]
+    others = {c.name: c.kind for c in recording.channels if c.name not in eeg}
+    events, session = recording.event_counts, recording.session
+    print(f"{recording.seconds:.1f} s at {recording.sfreq:g} Hz, with {len(recording.gaps)} gaps")
+    print(f"EEG channels ({len(eeg)}): {', '.join(eeg) or 'none'}")
+    print(f"Other channels: {', '.join(f'{n} ({kind})' for n, kind in others.items()) or 'none'}")
+    print(f"Events: {', '.join(f'{n} ({count})' for n, count in events.items()) or 'none'}")
+    if session:
+        print(f"{session.protocol.name}, participant {session.participant}, {session.started}")
+    for warning in recording.warnings:
+        warn(warning)
+    return {
+        "sfreq": recording.sfreq,
+        "eeg_channels": eeg,
+        "other_channels": others,
+        "seconds": recording.seconds,
+        "events": events,
+        "gaps": len(recording.gaps),
+        "warnings": recording.warnings,
+    }

@@ -1,0 +1,74 @@
+"""How sound a recording is: its signal and its frame timing."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flickerlab.analysis._quality import GOOD, channel_verdicts
+from flickerlab.analysis._types import Array
+from flickerlab.app._session import SessionInfo
+from flickerlab.app.acquisition._recording import Recording
+
+_PIECE_SECONDS = 4.0
+_MAX_PIECES = 150
+_NOTABLE_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Small enough to pass between processes, unlike the recording."""
+
+    name: str
+    seconds: float
+    sfreq: float
+    session: SessionInfo | None
+    warnings: list[str]
+    channels: dict[str, tuple[str, float]]  # a verdict, and the share of the time it held
+    gaps: int
+    lost_samples: int
+    invalid_values: int
+    frame_intervals: Array  # s
+    dropped_frames: int  # during trials
+    latencies: Array  # s from the arrival of the deciding sample to the feedback's flip
+    ended: str | None
+
+
+def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
+    results = [m for m in recording.markers("result") if m.fields["selected"] is not None]
+    session = recording.session
+    waits = session is not None and not session.feedback_is_immediate
+    ends = [marker.fields["reason"] for marker in recording.markers("run_end")]
+    return Facts(
+        recording.path.name,
+        recording.seconds,
+        recording.sfreq,
+        session,
+        recording.warnings,
+        channel_health(recording, channels),
+        len(recording.gaps),
+        round(sum(gap.seconds for gap in recording.gaps) * recording.sfreq),
+        sum(int((~np.isfinite(recording.samples[:, index])).sum()) for index in channels),
+        np.diff(recording.frame_times),
+        sum(marker.fields["dropped_frames"] for marker in recording.markers("offset")),
+        np.array([] if waits else [marker.time - marker.fields["arrived"] for marker in results]),
+        ends[-1] if ends else "cut off" if session else None,
+    )
+
+
+def channel_health(recording: Recording, channels: Sequence[int]) -> dict[str, tuple[str, float]]:
+    length = min(round(_PIECE_SECONDS * recording.sfreq), len(recording.samples))
+    count = min(len(recording.samples) // length, _MAX_PIECES)
+    starts = np.linspace(0, len(recording.samples) - length, count).astype(int)
+    verdicts = [
+        channel_verdicts(recording.samples[at : at + length, list(channels)].T, recording.sfreq)
+        for at in starts
+    ]
+    health = {}
+    for index, column in zip(channels, zip(*verdicts, strict=True), strict=True):
+        counts = Counter(column)
+        faults = [v for v, n in counts.most_common() if v != GOOD and n >= _NOTABLE_SHARE * count]
+        verdict = faults[0] if faults else GOOD
+        health[recording.channels[index].name] = (verdict, counts[verdict] / count)
+    return health

@@ -1,0 +1,117 @@
+"""What was asked of the participant in a recording: from its own header, or from flags."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app._model import Model
+from flickerlab.app.acquisition._channels import pick
+from flickerlab.app.acquisition._recording import Recording
+from flickerlab.app.offline._trials import Trial, flag_gaps, recorded_trials
+
+
+@dataclass(frozen=True)
+class Request:
+    """The flags that `analyze` and `calibrate` share."""
+
+    targets: dict[str, float] = field(default_factory=dict)  # event name: Hz
+    rest: Sequence[str] = ()
+    classes: Sequence[str] = ()
+    reversing: bool = False
+    channels: Sequence[str] = ()
+    sfreq: float | None = None
+    decoder: str | None = None
+    model: Model | None = None
+    offset: float | None = None
+    window: float | None = None
+    seconds: float | None = None
+    self_paced: bool = False
+    false_per_minute: float | None = None
+    study: bool = True
+
+
+@dataclass(frozen=True)
+class Task:
+    """Undecided trials. One whose label is none of `classes` is a rest trial."""
+
+    recording: Recording
+    classes: list[str]
+    frequencies: list[float]  # empty if nothing flickered
+    reversing: bool
+    trials: list[Trial]
+    channels: list[int]
+    own: bool  # whether the labels and trial lengths come from Flickerlab's markers
+
+    @property
+    def cued(self) -> list[Trial]:
+        return [trial for trial in self.trials if trial.label in self.classes]
+
+    @property
+    def names(self) -> list[str]:
+        return [self.recording.channels[index].name for index in self.channels]
+
+    def onset_of(self, trial: Trial) -> float:
+        """On the recording's own clock."""
+        return self.recording.start + trial.onset
+
+
+def task_of(recording: Recording, request: Request) -> Task:
+    session = recording.session
+    own = not (request.targets or request.classes)
+    if not own:
+        classes = list(request.targets or request.classes)
+        frequencies, reversing = list(request.targets.values()), request.reversing
+        trials = event_trials(recording, classes, request.rest, request.seconds)
+    elif session:
+        classes, frequencies = session.protocol.classes, session.frequencies
+        reversing = bool(frequencies) and session.reversing
+        trials = [replace(trial, selected=None) for trial in recorded_trials(recording)]
+    else:
+        raise FlickerlabError(
+            f"{recording.path.name} does not say what its events mean. Add --targets EVENT=HZ,... "
+            f"or --classes EVENT,... {_events_in(recording)}"
+        )
+    if request.model:
+        channels = request.model.pick(recording.channels, recording.sfreq, request.channels)
+    elif session and not request.channels:
+        channels = session.decoded
+    else:
+        channels = pick(recording.channels, request.channels, occipital=bool(frequencies))
+    return Task(recording, classes, frequencies, reversing, trials, channels, own)
+
+
+def event_trials(
+    recording: Recording, names: Sequence[str], rest: Sequence[str], seconds: float | None
+) -> list[Trial]:
+    """A trial per named event. Without `seconds`, it may last until the next, or the end."""
+    if missing := [name for name in names if name not in recording.event_counts]:
+        raise FlickerlabError(
+            f"{recording.path.name} has no event {missing[0]!r}. {_events_in(recording)}"
+        )
+    if rest and not set(rest) & set(recording.event_counts):
+        recording.warnings.append(f"There is no rest event {rest[0]!r}.")
+    events = [event for event in recording.events if event.name in {*names, *rest}]
+    end = recording.times[-1] + 1 / recording.sfreq
+    inside = [event for event in events if recording.start - 1 <= event.time < end]
+    if len(inside) < len(events):
+        recording.warnings.append(f"{len(events) - len(inside)} events lie outside the EEG.")
+    room = np.diff([*(event.time for event in inside), end])
+    trials = [
+        Trial(
+            str(recording.path),
+            event.time - recording.start,
+            event.name,
+            seconds=float(min(seconds, end - event.time) if seconds else free),
+        )
+        for event, free in zip(inside, room, strict=True)
+    ]
+    flag_gaps(recording, trials)
+    return trials
+
+
+def _events_in(recording: Recording) -> str:
+    counts = [f"{name} ({count})" for name, count in recording.event_counts.items()]
+    more = ", ..." if len(counts) > 25 else ""
+    return f"Its events are: {', '.join(counts[:25])}{more}." if counts else "It has no events."

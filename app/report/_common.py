@@ -1,0 +1,175 @@
+"""The parts that every kind of report shares."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from flickerlab.analysis._quality import GOOD
+from flickerlab.app.offline._facts import Facts
+from flickerlab.app.offline._scores import Scores
+from flickerlab.app.offline._trials import Trial
+from flickerlab.app.report._figures import histogram_picture
+from flickerlab.app.report._page import Section, Table, Tile, Verdict
+
+_SURE, _LIKELY = 0.01, 0.05
+_USABLE = 0.7  # the accuracy below which a BCI is commonly held to be of no practical use
+_ENDINGS = {
+    "escape": "The run was stopped early.",
+    "signal": "The run ended because the EEG stream did not return.",
+    "failure": "The run ended on a failure.",
+    "cut off": "The recording was cut off before the run ended.",
+}
+
+
+def percent(share: float, digits: int = 0) -> str:
+    return f"{100 * share:.{digits}f}\u00a0%"
+
+
+def p_text(p_value: float) -> str:
+    return "p\u00a0<\u00a00.001" if p_value < 0.001 else f"p\u00a0=\u00a0{p_value:.3f}"
+
+
+def accuracy_verdict(scores: Scores, p_value: float, *, nothing: str, remedy: str) -> Verdict:
+    """`nothing` is the headline when the decisions are no better than chance."""
+    found = (
+        f"{scores.right} of {scores.total} trials were right ({percent(scores.accuracy)}; "
+        f"chance is {percent(scores.chance)}; {p_text(p_value)})."
+    )
+    if scores.decided < scores.total:
+        found += f" {scores.total - scores.decided} had no selection."
+    if p_value <= _SURE and scores.accuracy >= _USABLE:
+        return Verdict("Response detected", found, "good")
+    if p_value <= _SURE:
+        return Verdict("Response detected, but too weak for reliable use", found, "unsure")
+    if p_value <= _LIKELY:
+        return Verdict(
+            "Inconclusive", f"{found} Record more trials before relying on it.", "unsure"
+        )
+    if scores.total < 10 and scores.accuracy > scores.chance:
+        return Verdict("Too few trials to tell", found, "unsure")
+    return Verdict(nothing, f"{found} That is no better than chance. {remedy}", "bad")
+
+
+def accuracy_tiles(scores: Scores) -> list[Tile]:
+    low, high = map(percent, scores.confidence_interval)
+    return [
+        Tile("Accuracy", percent(scores.accuracy, 1), f"95\u00a0% interval {low} to {high}"),
+        Tile("Chance", percent(scores.chance), f"guessing reaches {percent(scores.chance_limit)}"),
+        Tile("Kappa", f"{scores.kappa:.2f}", "0 is chance, 1 is perfect"),
+    ]
+
+
+def heading(everything: Sequence[Facts]) -> tuple[str, str]:
+    """A title and a subtitle."""
+    first, session = everything[0], everything[0].session
+    minutes = f"{sum(facts.seconds for facts in everything) / 60:.1f} min of EEG"
+    if len(everything) > 1:
+        return f"{len(everything)} recordings", minutes
+    if session is None:
+        return first.name, f"{minutes} at {first.sfreq:g} Hz"
+    started = session.started[:16].replace("T", " ")
+    title = f"{session.protocol.name}: {session.participant}"
+    return (
+        title,
+        f"{started} · {minutes} at {first.sfreq:g} Hz · seed {session.seed} · {first.name}",
+    )
+
+
+def cautions(everything: Sequence[Facts], trials: Sequence[Trial]) -> list[str]:
+    """All that a reader must know before quoting a figure."""
+    notes = []
+    sessions = [facts.session for facts in everything if facts.session]
+    if any(session.simulated for session in sessions):
+        notes.append("Simulated participant: these figures say nothing about real people.")
+    if any(session.pilot for session in sessions):
+        notes.append("Pilot run.")
+    if not all(session.frame_locked for session in sessions):
+        notes.append("Not frame-locked: frames were paced by the clock, without vertical sync.")
+    for flag in sorted({flag for trial in trials for flag in trial.flags}):
+        count = sum(flag in trial.flags for trial in trials)
+        notes.append(f"{count} of {len(trials)} trials are flagged: {flag}.")
+    for facts in everything:
+        own = [*facts.warnings, *filter(None, [_ENDINGS.get(facts.ended or "")])]
+        if faults := _faults(facts):
+            own.append(f"Poor signal: {faults}.")
+        notes += [f"{facts.name}: {note}" if len(everything) > 1 else note for note in own]
+    return notes
+
+
+def _faults(facts: Facts) -> str:
+    return ", ".join(f"{name} ({v})" for name, (v, _) in facts.channels.items() if v != GOOD)
+
+
+def quality_section(everything: Sequence[Facts]) -> Section:
+    section = Section(
+        "Signal quality",
+        "Flat, railed and duplicated channels are left out of live decoding while they are so. "
+        "Nothing is selected across a gap or an invalid value.",
+    )
+    if len(everything) > 1:
+        header = ["Recording", "Channels", "Poor channels", "Lost samples", "Invalid values"]
+        rows = [
+            [f.name, len(f.channels), _faults(f) or "none", f.lost_samples, f.invalid_values]
+            for f in everything
+        ]
+        section.tables.append(Table(header, rows))
+        return section
+    (facts,) = everything
+    good = sum(verdict == GOOD for verdict, _ in facts.channels.values())
+    lost = facts.lost_samples / (facts.lost_samples + facts.seconds * facts.sfreq)
+    section.tiles = [
+        Tile("Good channels", f"{good} of {len(facts.channels)}"),
+        Tile("Lost samples", str(facts.lost_samples), f"{percent(lost, 1)}, in {facts.gaps} gaps"),
+        Tile("Invalid values", str(facts.invalid_values), "NaN or infinity"),
+    ]
+    rows = [[name, verdict, percent(share)] for name, (verdict, share) in facts.channels.items()]
+    section.tables.append(Table(["Channel", "Verdict", "Of the time"], rows, "Each channel", True))
+    return section
+
+
+def timing_section(everything: Sequence[Facts]) -> Section:
+    timed = [facts for facts in everything if facts.session and len(facts.frame_intervals)]
+    if not timed:
+        return Section("Frame timing", "No frame times were recorded, so it cannot be checked.")
+    sessions = [facts.session for facts in timed if facts.session]
+    intervals = 1000 * np.concatenate([facts.frame_intervals for facts in timed])
+    latencies = 1000 * np.concatenate([facts.latencies for facts in timed])
+    locked = all(session.frame_locked for session in sessions)
+    rates = sorted({f"{session.refresh_rate:.2f}" for session in sessions})
+    tiles = [
+        Tile(
+            "Refresh rate", f"{', '.join(rates)} Hz", "frame-locked" if locked else "by the clock"
+        ),
+        Tile("Dropped frames", str(sum(f.dropped_frames for f in timed)), "during trials"),
+        Tile(
+            "Frame interval", f"{np.median(intervals):.1f} ms", f"longest {intervals.max():.0f} ms"
+        ),
+    ]
+    if len(latencies):
+        slow = f"{np.percentile(latencies, 95):.0f} ms"
+        tiles.append(Tile("Feedback delay", slow, "sample to flip, 95th percentile"))
+    picture = histogram_picture(
+        {"": np.minimum(intervals, 6 * np.median(intervals))},
+        "ms between flips",
+        "Frames",
+        "All frames of the run; the longest share the last bar.",
+        log=True,
+    )
+    return Section("Frame timing", tiles=tiles, pictures=[picture])
+
+
+def trials_table(trials: Sequence[Trial]) -> Table:
+    rows = [
+        [
+            Path(trial.recording).name,
+            f"{trial.onset:.2f}",
+            trial.label or "",
+            trial.selected or "none",
+            f"{trial.time:.2f}",
+            ", ".join(trial.flags),
+        ]
+        for trial in trials
+    ]
+    header = ["Recording", "Onset (s)", "Cued", "Selected", "Time (s)", "Flags"]
+    return Table(header, rows, "Every trial (also in the CSV file beside this one)", folded=True)

@@ -1,0 +1,60 @@
+"""What the benchmarks share: the data, the command line and their tables."""
+
+import contextlib
+import io
+import json
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from flickerlab.app.acquisition._lsl import confine_to_loopback
+from flickerlab.app.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("FLICKERLAB_DATA", ROOT.parent / "shared" / "data"))
+COMMAND = [sys.executable, "-m", "flickerlab.app"]
+LED_FLAGS = ("--targets", "2=13,3=21,4=17", "--rest", "1")
+_scratch = tempfile.TemporaryDirectory(prefix="flickerlab-")
+SCRATCH = Path(_scratch.name)
+
+confine_to_loopback()
+
+
+def recordings(pattern: str) -> list[Path]:
+    if found := sorted(DATA.glob(pattern)):
+        return found
+    sys.exit(f"No recordings match {DATA / pattern}. Point FLICKERLAB_DATA at the public data.")
+
+
+def flickerlab(*arguments: object) -> Any:
+    """The JSON result of a command."""
+    output, errors = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
+        status = main([*map(str, arguments), "--json"])
+    if status:
+        sys.exit(errors.getvalue())
+    return json.loads(output.getvalue())
+
+
+def milliseconds(work: Callable[[], object], *, seconds: float = 0.5) -> float:
+    """The median time of a call, after one to warm up."""
+    work()
+    times: list[float] = []
+    while sum(times) < seconds or len(times) < 5:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return 1000 * statistics.median(times)
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table as Markdown."""
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        cells = (f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row)
+        print(f"| {' | '.join(cells)} |", flush=True)

@@ -1,0 +1,80 @@
+"""Runs inside a peer's environment, so it imports nothing of Flickerlab."""
+
+import json
+import statistics
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+Predict = Callable[[Any], Any]
+
+
+def references(frequencies: Any, sfreq: float, length: int) -> Any:
+    angles = 2 * np.pi * np.outer(frequencies, [1, 2, 3])[:, :, None] * np.arange(length) / sfreq
+    return np.concatenate([np.sin(angles), np.cos(angles)], axis=1)
+
+
+def toolbox(trials: Any, waves: Any, frequencies: Any, sfreq: float) -> Predict:
+    from SSVEPAnalysisToolbox.algorithms import SCCA_qr
+
+    model = SCCA_qr()
+    model.fit(ref_sig=list(waves))
+    return lambda data: model.predict([trial[None] for trial in data])[0]
+
+
+def metabci(trials: Any, waves: Any, frequencies: Any, sfreq: float) -> Predict:
+    from metabci.brainda.algorithms.decomposition import SCCA
+
+    return SCCA().fit(trials, None, Yf=waves).predict
+
+
+def metabci_bank(trials: Any, waves: Any, frequencies: Any, sfreq: float) -> Predict:
+    from metabci.brainda.algorithms.decomposition import FBSCCA, generate_filterbank
+
+    starts = [m * min(frequencies) - 2 for m in (1, 2, 3)]
+    bank = generate_filterbank(
+        [(start, 90) for start in starts], [(start - 2, 100) for start in starts], sfreq, order=4
+    )
+    weights = np.arange(1, 4) ** -1.25 + 0.25
+    return FBSCCA(bank, filterweights=weights).fit(trials, None, Yf=waves).predict
+
+
+def scikit_learn(trials: Any, waves: Any, frequencies: Any, sfreq: float) -> Predict:
+    from sklearn.cross_decomposition import CCA
+
+    def correlation(trial: Any, wave: Any) -> float:
+        ours, theirs = CCA(n_components=1).fit_transform(trial.T, wave.T)
+        return float(np.corrcoef(ours[:, 0], theirs[:, 0])[0, 1])
+
+    return lambda data: [np.argmax([correlation(trial, w) for w in waves]) for trial in data]
+
+
+PEERS = {
+    "SSVEPAnalysisToolbox SCCA_qr": toolbox,
+    "MetaBCI SCCA": metabci,
+    "MetaBCI FBSCCA": metabci_bank,
+    "scikit-learn CCA": scikit_learn,
+}
+
+
+def work(peer: str, job: str, given: Any) -> Any:
+    trials, frequencies, sfreq = given["trials"], given["frequencies"], float(given["sfreq"])
+    waves = references(frequencies, sfreq, trials.shape[-1])
+    predict = PEERS[peer](trials, waves, frequencies, sfreq)
+    if job == "predict":
+        return [int(label) for label in predict(trials)]
+    times: list[float] = []
+    while sum(times) < 0.7 or len(times) < 6:
+        start = time.perf_counter()
+        predict(trials[:1])
+        times.append(time.perf_counter() - start)
+    return 1000 * statistics.median(times[1:])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(json.dumps(work(sys.argv[1], sys.argv[2], np.load(sys.argv[3]))))

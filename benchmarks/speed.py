@@ -1,0 +1,105 @@
+"""The cost of a decision beside the peers', and the delay of live feedback."""
+
+import itertools
+import json
+import subprocess
+import time
+
+import numpy as np
+from _common import COMMAND, SCRATCH, milliseconds, table
+from _peers import HOMES, ask
+from threadpoolctl import threadpool_limits
+
+from flickerlab.analysis import CCA, Adaptive
+from flickerlab.analysis._selector import Watch
+from flickerlab.app._decoding import SsvepSetup
+from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.protocols._schema import SsvepDecoder
+
+SFREQ, STEP = 256, 32
+CASES = {
+    "5 targets, 2 s": ((15, 12, 10, 60 / 7, 7.5), 2),
+    "40 targets, 1 s": (tuple(np.round(8 + 0.2 * np.arange(40), 1).tolist()), 1),
+}
+
+
+def live_costs(frequencies: tuple[float, ...], minutes: int) -> list[float]:
+    """Mean ms per self-paced step, in each minute: timing, filters, background and decision."""
+    decoding = SsvepSetup(SsvepDecoder(), frequencies, SFREQ).start(8)
+    decoding.selector.watch(Watch(0, decoding.new_rule(), 0, np.inf, continuous=True))
+    generator, costs = np.random.default_rng(0), []
+    for minute in range(minutes):
+        stamps = 60 * minute + np.arange(60 * SFREQ) / SFREQ
+        samples = generator.normal(size=(len(stamps), 8))
+        # A response now and then, so that learned patterns are part of the cost.
+        wave = np.sin(2 * np.pi * frequencies[0] * stamps) * (stamps % 20 < 4)
+        samples += wave[:, None] * np.linspace(0, 0.5, 8)
+        start = time.perf_counter()
+        for at in range(0, len(stamps), STEP):
+            decoding.selector.push(samples[at : at + STEP], stamps[at : at + STEP])
+        costs.append(1000 * (time.perf_counter() - start) / (len(stamps) / STEP))
+    return costs
+
+
+def one_case(frequencies: tuple[float, ...], seconds: int) -> dict[str, float]:
+    """Three rounds, taking turns, so that a slow moment of the machine hits all alike."""
+    trials = np.random.default_rng(0).normal(size=(2, 8, seconds * SFREQ))
+    ours = {
+        "cca": CCA(frequencies, SFREQ, band=None),
+        "cca with its band-pass": CCA(frequencies, SFREQ),
+        "adaptive, one window": Adaptive(frequencies, SFREQ),
+    }
+    times: dict[str, list[float]] = {name: [] for name in (*ours, *HOMES)}
+    for _, name in itertools.product(range(3), times):
+        if name in ours:
+            times[name].append(milliseconds(lambda name=name: ours[name].predict(trials[:1])))
+        else:
+            times[name].append(
+                ask(name, "time", trials=trials, frequencies=frequencies, sfreq=SFREQ)
+            )
+    best = {name: min(found) for name, found in times.items()}
+    return {**best, "adaptive, a whole live step": live_costs(frequencies, 2)[-1]}
+
+
+def decisions() -> None:
+    cases = [one_case(*case) for case in CASES.values()]
+    rows = [[name, *(f"{case[name]:.3f}" for case in cases)] for name in cases[0]]
+    ratios = [min(case[peer] for peer in HOMES) / case["cca"] for case in cases]
+    rows.append(["fastest peer ÷ cca", *ratios])
+    table("ms per decision: 8 channels, 256 Hz, one thread", ["Decoder", *CASES], rows)
+    costs = live_costs(CASES["5 targets, 2 s"][0], 30)
+    print(
+        f"\nLive step in minutes 2–4: {np.mean(costs[1:4]):.2f} ms; "
+        f"in minutes 28–30: {np.mean(costs[-3:]):.2f} ms"
+    )
+
+
+def feedback_delay() -> None:
+    flags = ["--simulate", "--decoder", "adaptive", "--trials", "40", "--seed", "1", "--yes"]
+    command = [
+        *COMMAND,
+        "run",
+        "five-letters",
+        *flags,
+        "--windowed",
+        "--json",
+        "--out",
+        str(SCRATCH),
+    ]
+    result = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    recording = read_recording(result["recording"])
+    assert recording.session
+    results = [marker for marker in recording.markers("result") if marker.fields["selected"]]
+    frames = (
+        np.array([m.time - m.fields["arrived"] for m in results]) * recording.session.refresh_rate
+    )
+    print(
+        f"\nArrival of the deciding sample to the feedback flip, {len(frames)} selections: "
+        f"median {np.median(frames):.2f} frames, 95th percentile {np.percentile(frames, 95):.2f}"
+    )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        decisions()
+    feedback_delay()

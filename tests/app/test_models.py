@@ -1,0 +1,112 @@
+"""Calibrating, and what a model may be used for."""
+
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+
+from flickerlab.analysis import FlickerlabError
+from flickerlab.app.offline._trials import recorded_selections, recorded_trials
+from support.cli import Running, refusal, result
+from support.virtual import protocol_with, run_virtually
+
+
+@pytest.fixture(scope="module")
+def calibrated(tmp_path_factory):
+    out = tmp_path_factory.mktemp("study")
+    recording = run_virtually(
+        protocol_with("ssvep-calibration"), trials=18, out=out, participant="p1"
+    )
+    return out, recording, result("calibrate", recording.path)
+
+
+def test_calibration_says_what_to_expect(calibrated):
+    out, _, outcome = calibrated
+    assert Path(outcome["model"]).parent == out / "sub-p1" / "models"
+    assert outcome["accuracy"] >= 0.8
+    assert outcome["accuracy_by_window"]["0.5"] < outcome["accuracy_by_window"]["3"]
+
+
+def test_a_participant_without_a_response_is_told_so():
+    recording = run_virtually(protocol_with("ssvep-calibration"), trials=18, sim_strength=0)
+    outcome = result("calibrate", recording.path, "--window", 2)
+    assert outcome["accuracy"] < 0.5
+    assert len(outcome["weak_targets"]) >= 4
+
+
+def test_the_latest_model_is_offered_and_used_only_when_accepted(calibrated, capsys):
+    options = {"out": calibrated[0], "participant": "p1", "trials": 5}
+    protocol = protocol_with("five-letters", decoder={})
+    without = run_virtually(protocol, **options)
+    assert without.session.model is None
+    assert calibrated[2]["model"] in capsys.readouterr().err
+    using = run_virtually(protocol, model="latest", **options)
+    times = [sum(trial.time for trial in recorded_trials(run)) for run in (using, without)]
+    assert times[0] < times[1]
+    replayed = result("replay", using.path)["selections"]
+    assert [s["time"] + using.start for s in replayed] == pytest.approx(
+        [s["time"] for s in recorded_selections(using)], abs=1e-5
+    )
+
+
+def test_nobody_else_is_offered_the_model(calibrated):
+    with pytest.raises(FlickerlabError, match="No model of participant p2 fits"):
+        run_virtually(protocol_with("select"), out=calibrated[0], participant="p2", model="latest")
+
+
+@pytest.mark.parametrize(
+    ("change", "difference"),
+    [
+        ({"sfreq": 500}, "EEG at 500 Hz, but here it is at 256 Hz"),
+        ({"channels": ["C3", "O1"]}, "C3 cannot be found"),
+        ({"frequencies": [15, 12, 10, 9, 7.5]}, "15, 12, 10, 9, 7.5 Hz, but here they are 15,"),
+        ({"reversing": True}, "reversing patterns"),
+        ({"version": 2}, "Update Flickerlab"),
+        ({"arrays": {}}, "damaged"),
+    ],
+)
+def test_a_model_that_does_not_fit_is_refused(calibrated, change, difference):
+    _, recording, outcome = calibrated
+    stored = json.loads(Path(outcome["model"]).read_text(encoding="utf-8"))
+    Path("other.json").write_text(json.dumps(stored | change), encoding="utf-8")
+    assert difference in refusal("analyze", recording.path, "--model", "other.json")
+
+
+def test_a_pickle_is_not_a_model(calibrated):
+    Path("model.pkl").write_bytes(pickle.dumps({"format": "flickerlab-model"}))
+    assert "not a Flickerlab model" in refusal(
+        "analyze", calibrated[1].path, "--model", "model.pkl"
+    )
+
+
+def test_calibrate_never_writes_over_a_recording(calibrated):
+    path = calibrated[1].path
+    before = path.read_bytes()
+    assert "left alone" in refusal("calibrate", path, "--out", path)
+    assert path.read_bytes() == before
+
+
+def test_calibration_then_feedback_is_one_sitting(display):
+    Path("quick.toml").write_text(
+        'version = 1\nname = "quick"\nkind = "ssvep"\ncalibrates = true\n'
+        'targets = [{name = "A", frequency = 15}, {name = "B", frequency = 12}]\n'
+        "timing = {cue = 0.4, flicker = 2, feedback = 0}\n"
+        "trials = {rounds = 2, stop_on_selection = false}\n",
+        encoding="utf-8",
+    )
+    Path("use.toml").write_text(
+        'version = 1\nname = "use"\nkind = "ssvep"\ntiming.feedback = 0.2\n'
+        'targets = [{name = "up", frequency = 12}, {name = "down", frequency = 15}]\n',
+        encoding="utf-8",
+    )
+    flags = ("--simulate", "--seed", 1, "--windowed", "--yes", "--json")
+    with Running("run", "quick.toml", "--then", "use.toml", *flags) as run:
+        outcome = run.finish()
+    assert f"Model: {outcome['calibration']['model']}." in run.log
+    assert outcome["accuracy"] == 1
+
+
+def test_a_sitting_that_cannot_work_is_refused_before_it_starts():
+    message = refusal("run", "ssvep-calibration", "--then", "four-checkerboards", "--simulate")
+    assert "different targets" in message

@@ -1,0 +1,52 @@
+import csv
+import re
+from pathlib import Path
+
+import pytest
+
+from flickerlab.analysis import itr
+from flickerlab.app.offline._scores import score
+from flickerlab.app.offline._trials import Trial, recorded_trials
+from support.cli import result
+from support.virtual import protocol_with, run_virtually
+
+
+def test_our_recordings_need_no_flags_and_score_as_they_did_live():
+    recording = run_virtually(protocol_with("ssvep-calibration"), trials=12)
+    outcome = result("analyze", recording.path)
+    live = [
+        (t.label, t.selected, pytest.approx(t.time, abs=0.004)) for t in recorded_trials(recording)
+    ]
+    assert [(t["label"], t["selected"], t["time"]) for t in outcome["trials"]] == live
+    assert (outcome["rest_trials"], outcome["rest_selections"]) == (2, 0)
+
+    page = Path(outcome["report"]).read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*)</h2>", page) == [
+        *("Response detected", "Selections", "Spectra", "Montage and window"),
+        *("Signal quality", "Frame timing"),
+    ]
+    assert "Simulated participant" in page
+    assert set(re.findall(r'(?:src|href)="(\w+):', page)) == {"data"}
+    (table,) = Path("reports").glob("*_trials.csv")
+    rows = list(csv.DictReader(table.read_text(encoding="utf-8-sig").splitlines()))
+    assert [row["label"] for row in rows] == [label for label, _, _ in live]
+
+
+def test_no_response_is_said_plainly():
+    recording = run_virtually(protocol_with("ssvep-calibration"), trials=12, sim_strength=0)
+    outcome = result("analyze", recording.path, "--window", 2, "--no-study")
+    assert outcome["verdict"] == "No response detected"
+
+
+def test_itr_is_averaged_over_recordings_not_taken_from_the_mean():
+    perfect = [Trial("one", 0, label, label, 2) for label in "ABAB"]
+    guessing = [Trial("two", 0, label, "A", 2) for label in "ABAB"]
+    scores = score(perfect + guessing, ["A", "B"])
+    assert scores.accuracy == 0.75
+    assert scores.itr == 15 != itr(2, 0.75, 2)
+
+
+def test_always_choosing_the_frequent_class_is_not_significant():
+    scores = score([Trial("one", 0, label, "A", 1) for label in "A" * 45 + "B" * 5], ["A", "B"])
+    assert (scores.accuracy, scores.p_value) == (0.9, 1)
+    assert scores.confidence_interval == pytest.approx((0.786, 0.957), abs=0.001)
