@@ -42,8 +42,11 @@ class SelfPaced:
             return None
         table = self._tracker.scores_by_length(signal.window(start, span.stop, past=HISTORY))
         lengths = self._tracker.grain * np.arange(1, len(table) + 1)[:, None]
-        if self._held is not None and table[: round(_RELEASE / GRAIN), self._held][-1] < 0:
-            self._counts_from[self._held], self._held = span.stop, None
+        if self._held is not None:
+            release = min(round(_RELEASE / GRAIN), len(table)) - 1
+            waited = span.stop - self._counts_from[self._held] >= _RELEASE * signal.sfreq
+            if waited and table[release, self._held] < 0:
+                self._counts_from[self._held], self._held = span.stop, None
         # Short windows come round more often, so each must show more.
         table = table - np.log(4 * signal.sfreq / lengths)
         counted = (lengths >= self._shortest) & (lengths <= span.stop - self._counts_from)

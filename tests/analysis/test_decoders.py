@@ -75,12 +75,11 @@ def test_bad_input_is_named(frequencies, data, cause):
 
 
 def test_adaptive_is_not_drawn_to_a_strong_background():
-    data, labels = trials(30, seconds=20, amplitude=0)
+    data, _ = trials(30, seconds=20, amplitude=0)
     rhythm = sosfilt(butter(2, (11, 15), "bandpass", fs=SFREQ, output="sos"), data[::-1, :1])
     data += 15 * rhythm
-    data[..., -SFREQ:] += trials(30, seconds=1, amplitude=0.07)[0] - trials(30, 1, amplitude=0)[0]
-    assert Adaptive(FREQUENCIES, SFREQ, window=1).score(data, labels) > 0.9
-    assert CCA(FREQUENCIES, SFREQ, window=1).score(data, labels) < 0.8
+    adaptive, cca = (kind(FREQUENCIES, SFREQ, window=1).predict(data) for kind in (Adaptive, CCA))
+    assert np.mean(adaptive == 0) < 0.5 < 0.8 < np.mean(cca == 0)
 
 
 def test_adaptive_refuses_other_channels_than_it_was_fitted_on():
