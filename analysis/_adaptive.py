@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flickerlab.analysis._decoder import FrequencyDecoder, as_labels
+from flickerlab.analysis._decoder import FrequencyDecoder, as_labels, check_channels
 from flickerlab.analysis._filters import FilterSpec, mains_notches
 from flickerlab.analysis._patterns import Patterns
 from flickerlab.analysis._signal import Window
@@ -65,7 +65,7 @@ class Adaptive(FrequencyDecoder):
             lines[:, 1:][np.abs(lines[:, 1:] - notch) < _MAINS_REACH] = 0
         lines[:, 1:][lines[:, 1:] > 0.45 * self.sfreq] = 0
         patterns = getattr(self, "patterns_", None)
-        self._check_channels(n_channels, patterns.response.shape[-1] if patterns else n_channels)
+        check_channels(n_channels, patterns.response.shape[-1] if patterns else n_channels)
         return Tracker(lines, self.sfreq, filters, n_channels, patterns)
 
     def _filters(self) -> FilterSpec:

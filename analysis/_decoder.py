@@ -42,6 +42,14 @@ def as_labels(labels: ArrayLike, n_trials: int, n_classes: int) -> Array:
     return array.astype(int)
 
 
+def check_channels(given: int, fitted: int) -> None:
+    if given != fitted:
+        raise FlickerlabError(
+            f"X has {given} channels, but the decoder was fitted on {fitted}. "
+            "Use the same channels in the same order, or fit again."
+        )
+
+
 def whitener(data: Array) -> Array:
     """Rows that turn centred (channels, samples) orthonormal, without its dependent channels."""
     gram = data @ data.T
@@ -119,14 +127,6 @@ class FrequencyDecoder(ClassifierMixin, BaseEstimator):
             Window(trial[..., -length:], trial[..., :-length], channels)
             for trial in filtered.swapaxes(0, 1)
         ]
-
-    @staticmethod
-    def _check_channels(given: int, fitted: int) -> None:
-        if given != fitted:
-            raise FlickerlabError(
-                f"X has {given} channels, but the decoder was fitted on {fitted}. "
-                "Use the same channels in the same order, or fit again."
-            )
 
     def _multiples(self) -> tuple[int, ...]:
         """A reversing pattern drives the even harmonics of its frequency."""

@@ -90,6 +90,24 @@ class ForcedChoice:
         return Judgement(mean, shares, int(mean.argmax()) if span.final else None)
 
 
+class GrowingWindow:
+    """Every `interval` seconds, score all of the trial so far. The last score decides."""
+
+    def __init__(self, probabilities: Callable[[Window], Array], *, interval: float) -> None:
+        self._probabilities, self._interval = probabilities, interval
+        self._shown = 0
+
+    def judge(self, signal: Signal, span: Span) -> Judgement | None:
+        length = round(self._interval * signal.sfreq)
+        intervals = (span.stop - span.start) // length
+        if not intervals or (intervals == self._shown and not span.final):
+            return None
+        self._shown = intervals
+        stop = span.stop if span.final else span.start + intervals * length
+        scores = self._probabilities(signal.window(span.start, stop))
+        return Judgement(scores, scores, int(scores.argmax()) if span.final else None)
+
+
 class Collector(Generic[_Result]):
     """Selects nothing, but keeps what `take` makes of each trial's window, if that is unbroken."""
 

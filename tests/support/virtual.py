@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from flickerlab.app._decoding import session_decoding
 from flickerlab.app.acquisition._channels import Channel
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._lsl import stream_info
 from flickerlab.app.acquisition._naming import recording_stem
-from flickerlab.app.acquisition._participant import Participant
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._session_file import SessionFile
+from flickerlab.app.acquisition.simulator._participant import Participant
+from flickerlab.app.decoding._session import session_decoding
 from flickerlab.app.live._model_choice import with_chosen_model
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._run import conductor_for, describe_session
@@ -87,7 +87,7 @@ class VirtualLink:
     def poll(self):
         sfreq = self._participant.sfreq
         due = int((self._screen.now() - self._start) * sfreq)
-        if due - self._sent < 0.1 * sfreq:
+        if due - self._sent < 0.125 * sfreq:
             return
         times = self._start + np.arange(self._sent, due) / sfreq
         samples = self._participant.samples(times).astype(np.float32)
@@ -96,6 +96,7 @@ class VirtualLink:
         if self.decoding:
             for update in self._selector.push(samples[:, self._session.decoded], times):
                 self.updates.append((update, self._screen.now()))
+                self.file.add_update(update)
 
 
 def protocol_with(name, **changes):
@@ -110,7 +111,9 @@ def run_virtually(protocol, *, window=None, screen=None, keys=None, on_flip=None
     """
     options = RunOptions(**{"seed": 1, "simulate": True, "yes": True, "out": Path(), **options})
     screen = screen or VirtualScreen()
-    participant = Participant(protocol, seed=options.seed, strength=options.sim_strength)
+    participant = Participant(
+        protocol, person=options.participant, seed=options.seed, strength=options.sim_strength
+    )
     channels = [Channel(site, unit="microvolts") for site in participant.sites]
     header = stream_info("Virtual", "EEG", channels, sfreq=participant.sfreq).as_xml()
     facts = StreamFacts("virtual", header, channels, participant.sfreq, participant.sfreq)
@@ -137,7 +140,9 @@ def run_virtually(protocol, *, window=None, screen=None, keys=None, on_flip=None
     )
     try:
         conductor = conductor_for(stage, session, attended=not options.yes)
-        conductor.run(schedule(protocol, seed=options.seed, trials=options.trials))
+        conductor.run(
+            schedule(protocol, seed=options.seed, trials=options.trials, first_block=options.block)
+        )
         screen.sleep(0.3)
         link.poll()
     finally:

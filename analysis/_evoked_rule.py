@@ -1,0 +1,35 @@
+"""Following an event-locked response live, epoch by epoch."""
+
+import math
+
+import numpy as np
+
+from flickerlab.analysis._coherence import RunningTest, band_coefficients, free_of_artefacts
+from flickerlab.analysis._selector import Judgement, Span
+from flickerlab.analysis._signal import Signal
+from flickerlab.analysis._types import Array, Band
+
+
+class EvokedEvidence:
+    """One rule for all the epochs of a run. It selects class 0 once the response is established."""
+
+    def __init__(self, *, seconds: float, band: Band, alpha: float) -> None:
+        self._seconds, self._band, self._needed = seconds, band, -math.log(alpha)
+        self._test = RunningTest()
+        self._ranges: list[Array] = []
+        self._established = False
+
+    def judge(self, signal: Signal, span: Span) -> Judgement | None:
+        if not span.final:
+            return None
+        if span.stop - span.start >= round(self._seconds * signal.sfreq):
+            window = signal.window(span.start, span.stop)
+            epoch = np.zeros((len(signal.verdicts), span.stop - span.start))
+            epoch[window.channels] = window.data[0]
+            self._ranges.append(np.ptp(epoch, axis=1))
+            if free_of_artefacts(np.array(self._ranges))[-1]:
+                self._test.add(band_coefficients(epoch, signal.sfreq, self._band)[1])
+        wealth = np.array([self._test.log_wealth])
+        self._established |= bool(wealth[0] >= self._needed)
+        evidence = np.ones(1) if self._established else np.clip(wealth / self._needed, 0, 1)
+        return Judgement(wealth, evidence, 0 if self._established else None)
