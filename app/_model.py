@@ -69,7 +69,7 @@ class Model(BaseModel):
         made_for = f"the channels {', '.join(self.channels)}"
         if missing:
             raise _misfit(made_for, f"{', '.join(missing)} cannot be found")
-        if wanted and set(pick(channels, wanted, occipital=False)) != set(indices):
+        if wanted and set(pick(channels, wanted)) != set(indices):
             raise _misfit(made_for, f"{', '.join(wanted)} are asked for")
         return indices
 
@@ -87,6 +87,16 @@ class Model(BaseModel):
             patterns = ["reversing patterns", "plain patches"][:: 1 if self.reversing else -1]
             raise _misfit(patterns[0], f"the targets are {patterns[1]}")
         return order
+
+    def class_order(self, classes: Sequence[str]) -> list[int]:
+        """The model's index of each mental task. Refuses another set."""
+        if self.frequencies:
+            raise _misfit("flickering targets", "there are mental tasks")
+        if sorted(classes) != sorted(self.classes):
+            raise _misfit(
+                f"the classes {', '.join(self.classes)}", f"they are {', '.join(classes)}"
+            )
+        return [self.classes.index(name) for name in classes]
 
 
 def _hertz(frequencies: Sequence[float]) -> str:

@@ -1,33 +1,53 @@
-"""From recordings to what the user gets: printed results, a report, a model and JSON."""
+"""From recordings to what the user gets: printed results, a report and JSON."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._model import Model, load_model
-from flickerlab.app.acquisition._naming import write_new
+from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._analysis import Analysis, analyze_files, analyze_flicker
-from flickerlab.app.offline._calibration import calibrate_adaptive
+from flickerlab.app.offline._detection import Detection, TooFewEpochs, detect_response
+from flickerlab.app.offline._facts import facts_of
+from flickerlab.app.offline._mental_tasks import TaskAnalysis, apply_model, cross_validate
 from flickerlab.app.offline._scores import Scores, score
-from flickerlab.app.offline._task import Request, task_of
-from flickerlab.app.offline._trials import recorded_selections
+from flickerlab.app.offline._task import Request, Task, task_of
+from flickerlab.app.offline._trials import NOT_DECODED, recorded_selections, recorded_trials
+from flickerlab.app.report._detection import detection_json, detection_report, untested_report
+from flickerlab.app.report._mental_tasks import row_json, task_scores, tasks_report
 from flickerlab.app.report._page import Report, write_report
 from flickerlab.app.report._ssvep import ssvep_report, study_results
-from flickerlab.app.report._terminal import print_calibration, print_scores, print_verdict
+from flickerlab.app.report._terminal import print_scores, print_verdict
+from flickerlab.protocols._imagery import IMAGERY, SPONTANEOUS, LedImageryProtocol
 
 
 def analyze_and_report(paths: Sequence[Path], request: Request, stem: Path) -> dict[str, Any]:
-    return _report_flicker(analyze_files(paths, request), stem)
+    """The flags, or else the first recording's protocol, say which analysis it is."""
+    session = None if request.targets or request.classes else read_recording(paths[0]).session
+    if not request.classes and (session is None or session.frequencies):
+        return _report_flicker(analyze_files(paths, request), stem)
+    recordings = [read_recording(path, sfreq=request.sfreq) for path in paths]
+    if session and isinstance(session.protocol, LedImageryProtocol):
+        return _report_leds(recordings, session.protocol, request, stem)
+    tasks = [task_of(recording, request) for recording in recordings]
+    if request.model:
+        return _report_tasks(tasks, apply_model(tasks, request, request.model), stem)
+    return _report_tasks(tasks, cross_validate(tasks, request), stem)
 
 
 def report_run(recording: Recording) -> dict[str, Any]:
-    """The results of a run that has just ended, as the participant saw them."""
-    session = recording.session
+    """The results of a run that has just ended. Decisions are those the participant saw."""
+    session, request = recording.session, Request()
     assert session
     stem = recording.path.with_name(recording.path.stem.removesuffix("_eeg"))
-    results = _report_flicker([analyze_flicker(recording, Request(), live=True)], stem)
+    if session.frequencies:
+        results = _report_flicker([analyze_flicker(recording, request, live=True)], stem)
+    elif isinstance(session.protocol, LedImageryProtocol):
+        results = _report_leds([recording], session.protocol, request, stem)
+    else:
+        task = task_of(recording, request)
+        results = _report_tasks([task], _tasks_of_run(task), stem)
     return {
         **results,
         "recording": str(recording.path),
@@ -37,6 +57,56 @@ def report_run(recording: Recording) -> dict[str, Any]:
     }
 
 
+def report_detection(detection: Detection, stem: Path) -> dict[str, Any]:
+    return {**_publish(detection_report(detection), None, stem), **detection_json(detection)}
+
+
+def _tasks_of_run(task: Task) -> TaskAnalysis:
+    session, trials = task.recording.session, recorded_trials(task.recording)
+    if session and session.model:
+        return TaskAnalysis(task.classes, f"{session.model.decoder}, live with a model", trials, 0)
+    try:
+        return cross_validate([task], Request())
+    except FlickerlabError as too_few:
+        for trial in trials:
+            trial.flags.append(NOT_DECODED)
+        return TaskAnalysis(task.classes, str(too_few), trials, 0)
+
+
+def _report_tasks(tasks: Sequence[Task], analysis: TaskAnalysis, stem: Path) -> dict[str, Any]:
+    scores = task_scores(analysis, tasks[0].pause)
+    facts = [facts_of(task.recording, task.channels) for task in tasks]
+    return {
+        **_publish(tasks_report(analysis, scores, facts), scores, stem),
+        "decoders": [row_json(row, analysis.window) for row in analysis.rows],
+        "people": {Path(name).name: right for name, right in analysis.people.items()},
+    }
+
+
+def _report_leds(
+    recordings: Sequence[Recording], protocol: LedImageryProtocol, request: Request, stem: Path
+) -> dict[str, Any]:
+    trials = [trial for recording in recordings for trial in recorded_trials(recording)]
+    labels = {trial.label for trial in trials}
+    try:
+        if IMAGERY not in labels:
+            raise TooFewEpochs("No imagery trial was completed.")
+        detection = detect_response(
+            recordings,
+            f"onset/{IMAGERY}",
+            protocol.detector,
+            channels=request.channels,
+            baseline=f"onset/{SPONTANEOUS}" if SPONTANEOUS in labels else None,
+            study=request.study,
+        )
+    except TooFewEpochs as too_few:
+        facts = [facts_of(r, r.session.decoded if r.session else []) for r in recordings]
+        report = untested_report(str(too_few), facts, trials)
+        return {**_publish(report, None, stem), "detected": False, "p_value": None}
+    detection.trials = trials
+    return report_detection(detection, stem)
+
+
 def _report_flicker(analyses: Sequence[Analysis], stem: Path) -> dict[str, Any]:
     trials = [trial for analysis in analyses for trial in analysis.trials]
     scores = score(trials, analyses[0].classes, pause=analyses[0].pause)
@@ -44,10 +114,10 @@ def _report_flicker(analyses: Sequence[Analysis], stem: Path) -> dict[str, Any]:
         {"montage": montage, "window": window, "accuracy": right / 100, "itr": rate, "kappa": kappa}
         for (montage, window), (right, rate, kappa) in study_results(analyses).items()
     ]
-    return {**publish(ssvep_report(analyses, scores), scores, stem), "study": study}
+    return {**_publish(ssvep_report(analyses, scores), scores, stem), "study": study}
 
 
-def publish(report: Report, scores: Scores | None, stem: Path) -> dict[str, Any]:
+def _publish(report: Report, scores: Scores | None, stem: Path) -> dict[str, Any]:
     """Print the results and write the report. Returns the JSON that all reports share."""
     print_verdict(report)
     if scores:
@@ -61,41 +131,3 @@ def publish(report: Report, scores: Scores | None, stem: Path) -> dict[str, Any]
         "trials": [trial.as_json() for trial in report.trials],
         **(scores.as_json() if scores else dict.fromkeys(("accuracy", "kappa", "itr"))),
     }
-
-
-def calibrate_and_save(
-    recordings: Sequence[Recording], request: Request, out: Path | None
-) -> dict[str, Any]:
-    if out and out.exists() and out.stat().st_size:
-        try:
-            load_model(out)
-        except FlickerlabError:
-            raise FlickerlabError(
-                f"{out} exists and is not a model, so it is left alone. Give --out a new file name."
-            ) from None
-    tasks = [task_of(recording, request) for recording in recordings]
-    calibration = calibrate_adaptive(tasks, request)
-    print_calibration(calibration)
-    path = _save(calibration.model, recordings[0], out)
-    print(f"Model: {path}")
-    return {
-        "model": str(path),
-        "decoder": calibration.model.decoder,
-        "window": calibration.model.window,
-        "accuracy": calibration.model.expected_accuracy,
-        "accuracy_by_window": {f"{w:g}": right for w, right in calibration.by_window.items()},
-        "accuracy_by_target": calibration.by_class,
-        "weak_targets": calibration.weak_classes,
-        "weak_channels": calibration.weak_channels,
-    }
-
-
-def _save(model: Model, source: Recording, out: Path | None) -> Path:
-    """By default in the participant's folder, where `run` looks for it."""
-    content = model.model_dump_json().encode()
-    if out:
-        written = write_new(out.resolve(), content)
-        return written.replace(out.resolve())  # whole, or not at all
-    folders = [folder for folder in source.path.resolve().parents[:3] if folder.name[:4] == "sub-"]
-    folder = folders[0] / "models" if folders and source.session else Path.cwd()
-    return write_new(folder / f"{source.path.stem.removesuffix('_eeg')}_model.json", content)

@@ -12,7 +12,8 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._model import Model
 from flickerlab.app.acquisition._channels import Channel
 from flickerlab.protocols._files import parse_protocol
-from flickerlab.protocols._schema import Protocol
+from flickerlab.protocols._kinds import Protocol
+from flickerlab.protocols._ssvep import SsvepProtocol
 
 FORMAT_VERSION = 1
 MARKER_STREAM = "Flickerlab-Markers"
@@ -26,6 +27,8 @@ class SessionInfo(BaseModel):
     format: int = FORMAT_VERSION
     protocol: Protocol
     seed: int
+    trials: int | None = None  # as asked for by --trials
+    first_block: int = 1
     participant: str
     session: str | None = None
     started: str = ""
@@ -43,11 +46,18 @@ class SessionInfo(BaseModel):
 
     @property
     def reversing(self) -> bool:
-        return self.protocol.stimulus.pattern == "reversing"
+        protocol = self.protocol
+        return isinstance(protocol, SsvepProtocol) and protocol.stimulus.pattern == "reversing"
+
+    @property
+    def decodes(self) -> bool:
+        return self.protocol.kind != "mental-tasks" or self.model is not None
 
     @property
     def feedback_is_immediate(self) -> bool:
-        return self.protocol.trials.stop_on_selection
+        return (
+            not isinstance(self.protocol, SsvepProtocol) or self.protocol.trials.stop_on_selection
+        )
 
 
 def parse_session(text: str, source: str) -> SessionInfo:

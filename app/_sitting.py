@@ -6,14 +6,26 @@ from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import warn
-from flickerlab.app._decoding import switched
 from flickerlab.app._model import load_model
 from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.decoding._ssvep import switched
 from flickerlab.app.live._options import RunOptions
+from flickerlab.app.live._resuming import resumed
 from flickerlab.app.live._run import run_session
 from flickerlab.app.offline._task import Request
 from flickerlab.protocols._files import load_protocol, revised
-from flickerlab.protocols._schema import Protocol
+from flickerlab.protocols._imagery import MentalTasksProtocol
+from flickerlab.protocols._kinds import Protocol
+from flickerlab.protocols._ssvep import SsvepProtocol
+
+# For each flag, the setting it replaces in each kind of protocol.
+_PROTOCOL_FLAGS = {
+    "decoder": {"mental-tasks": "decoder.name"},
+    "seconds": {"ssvep": "timing.flicker", "mental-tasks": "timing.task"},
+    "frequencies": {"ssvep": "targets"},
+    "false_per_minute": {"ssvep": "decoder.false_per_minute"},
+    "no_evidence": {"ssvep": "stimulus.evidence", "led-imagery": "stimulus.evidence"},
+}
 
 
 def run_sitting(flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -21,10 +33,13 @@ def run_sitting(flags: Mapping[str, Any]) -> dict[str, Any]:
     protocol, options = prepared(flags)
     if "then" not in flags:
         return _run_and_report(protocol, options)
-    following = {key: flags[key] for key in flags.keys() - {"then", "trials", "seconds", "model"}}
-    following |= {"protocol": flags["then"], "seed": options.seed}
+    following = {
+        key: flags[key]
+        for key in flags.keys() - {"then", "trials", "seconds", "model", "resume", "block"}
+    }
+    following |= {"protocol": flags["then"], "seed": options.seed + 1}
     _check_sequence(protocol, prepared(following)[0])
-    calibration = _run_and_report(protocol, options)
+    calibration = _run_and_report(protocol, dataclasses.replace(options, calibrate=True))
     if calibration["ended"] != "finished" or "model" not in calibration:
         return calibration
     return {**run_sitting({**following, "model": calibration["model"]}), "calibration": calibration}
@@ -33,31 +48,47 @@ def run_sitting(flags: Mapping[str, Any]) -> dict[str, Any]:
 def prepared(flags: Mapping[str, Any]) -> tuple[Protocol, RunOptions]:
     known = {field.name for field in dataclasses.fields(RunOptions)}
     options = RunOptions(**{key: flags[key] for key in known & flags.keys()})
+    protocol = load_protocol(flags["protocol"])
+    if flags.get("resume"):
+        return resumed(protocol, options)
     decoder = flags.get("decoder")
     if options.model_file:
-        decoder = decoder or load_model(options.model_file).decoder
-    protocol = load_protocol(flags["protocol"])
-    changes: dict[str, Any] = {"decoder": switched(protocol.decoder, decoder)}
-    for flag, key in (
-        ("channels", "eeg.channels"),
-        ("seconds", "timing.flicker"),
-        ("false_per_minute", "decoder.false_per_minute"),
-    ):
-        if flag in flags:
-            changes[key] = flags[flag]
-    if "frequencies" in flags:
-        changes["targets"] = [{"name": hertz, "frequency": hertz} for hertz in flags["frequencies"]]
-    if flags.get("no_evidence"):
-        changes["stimulus.evidence"] = False
+        model = load_model(options.model_file)
+        if isinstance(protocol, SsvepProtocol):
+            decoder = decoder or (model.decoder if model.frequencies else None)
+        elif decoder not in (None, model.decoder):
+            raise FlickerlabError(f"The model is for {model.decoder}. Leave out --decoder.")
+    changes = _changes(protocol, flags, decoder)
+    if "channels" in flags:
+        changes["eeg.channels"] = flags["channels"]
     return revised(protocol, changes), options
+
+
+def _changes(protocol: Protocol, flags: Mapping[str, Any], decoder: str | None) -> dict[str, Any]:
+    """The flags as settings of this kind of protocol."""
+    changes: dict[str, Any] = {}
+    given = {flag: flags[flag] for flag in _PROTOCOL_FLAGS if flags.get(flag) not in (None, False)}
+    if isinstance(protocol, SsvepProtocol):
+        changes["decoder"] = switched(protocol.decoder, decoder)
+        given.pop("decoder", None)
+    if "frequencies" in given:
+        given["frequencies"] = [
+            {"name": hertz, "frequency": hertz} for hertz in given["frequencies"]
+        ]
+    for flag, value in given.items():
+        if protocol.kind not in _PROTOCOL_FLAGS[flag]:
+            name = flag.replace("_", "-")
+            raise FlickerlabError(f"--{name} does not apply to {protocol.name}. Leave it out.")
+        changes[_PROTOCOL_FLAGS[flag][protocol.kind]] = False if flag == "no_evidence" else value
+    return changes
 
 
 def _check_sequence(first: Protocol, second: Protocol) -> None:
     """Refuse now what would otherwise fail only after the calibration."""
-    if not first.calibrates:
+    if not (first.calibrates or isinstance(first, MentalTasksProtocol)):
         raise FlickerlabError(
             f"--then follows a calibration, and {first.name} is none. Start with "
-            "ssvep-calibration, or set calibrates = true in the protocol."
+            "ssvep-calibration or mental-tasks, or set calibrates = true in the protocol."
         )
     if first.signature != second.signature:
         raise FlickerlabError(
@@ -69,7 +100,8 @@ def _check_sequence(first: Protocol, second: Protocol) -> None:
 def _run_and_report(protocol: Protocol, options: RunOptions) -> dict[str, Any]:
     finished = run_session(protocol, options)
     # Imported only now, to keep the wait before the first screen short.
-    from flickerlab.app._results import calibrate_and_save, report_run
+    from flickerlab.app._calibrating import calibrate_and_save
+    from flickerlab.app._results import report_run
 
     print(f"Recording: {finished.path}")
     try:
@@ -79,7 +111,7 @@ def _run_and_report(protocol: Protocol, options: RunOptions) -> dict[str, Any]:
         raise FlickerlabError(
             finished.failure or f"The recording is safe, but its report failed. {error}"
         ) from error
-    if protocol.calibrates and not (options.pilot or finished.failure):
+    if (protocol.calibrates or options.calibrate) and not (options.pilot or finished.failure):
         try:
             results["model"] = calibrate_and_save([recording], Request(), None)["model"]
         except FlickerlabError as error:

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from flickerlab.analysis import CCA, Adaptive
 from flickerlab.analysis._selector import Watch
-from flickerlab.app._decoding import SsvepSetup
 from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.protocols._schema import SsvepDecoder
+from flickerlab.app.decoding._ssvep import SsvepSetup
+from flickerlab.protocols._ssvep import SsvepDecoder
 
 SFREQ, STEP = 256, 32
 CASES = {
@@ -26,7 +26,7 @@ CASES = {
 def live_costs(frequencies: tuple[float, ...], minutes: int) -> list[float]:
     """Mean ms per self-paced step, in each minute: timing, filters, background and decision."""
     decoding = SsvepSetup(SsvepDecoder(), frequencies, SFREQ).start(8)
-    decoding.selector.watch(Watch(0, decoding.new_rule(), 0, np.inf, continuous=True))
+    decoding.selector.watch(Watch(0, decoding.new_rule(1), 0, np.inf, continuous=True))
     generator, costs = np.random.default_rng(0), []
     for minute in range(minutes):
         stamps = 60 * minute + np.arange(60 * SFREQ) / SFREQ

@@ -10,7 +10,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.protocols._schema import FORMAT_VERSION, KINDS, Protocol
+from flickerlab.protocols._base import FORMAT_VERSION
+from flickerlab.protocols._kinds import KINDS, Protocol
 from flickerlab.protocols._text import encoding_of
 
 if sys.version_info >= (3, 11):

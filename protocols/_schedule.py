@@ -6,29 +6,77 @@ import random
 from dataclasses import dataclass
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.protocols._schema import MAX_TRIALS, REST, Protocol, SsvepProtocol
+from flickerlab.protocols._base import MAX_TRIALS
+from flickerlab.protocols._imagery import (
+    IMAGERY,
+    SPONTANEOUS,
+    LedImageryProtocol,
+    MentalTasksProtocol,
+)
+from flickerlab.protocols._kinds import Protocol
+from flickerlab.protocols._ssvep import REST, SsvepProtocol
 
 
 @dataclass(frozen=True)
 class PlannedTrial:
     label: str | None  # None: the participant chooses
     block: int = 1
+    text: str = ""  # the sum to work on
 
 
-def schedule(protocol: Protocol, *, seed: int, trials: int | None = None) -> list[PlannedTrial]:
-    """The run's trials. `trials` shortens it, or lengthens it by further rounds."""
+def schedule(
+    protocol: Protocol, *, seed: int, trials: int | None = None, first_block: int = 1
+) -> list[PlannedTrial]:
+    """The run's trials. `trials` shortens or lengthens it. One seed always gives one order."""
     if trials is not None and not 1 <= trials <= MAX_TRIALS:
         raise FlickerlabError(f"--trials must be from 1 to {MAX_TRIALS}, not {trials}.")
+    generator = random.Random(seed)
+    if isinstance(protocol, SsvepProtocol):
+        planned = _flicker_trials(protocol, generator, trials)
+    elif isinstance(protocol, MentalTasksProtocol):
+        planned = _task_trials(protocol, generator, trials)
+    else:
+        planned = _led_trials(protocol, trials)
+    if not 1 <= first_block <= planned[-1].block:
+        raise FlickerlabError(f"--block must be from 1 to {planned[-1].block}, not {first_block}.")
+    return [trial for trial in planned if trial.block >= first_block]
+
+
+def _flicker_trials(
+    protocol: SsvepProtocol, generator: random.Random, trials: int | None
+) -> list[PlannedTrial]:
     if protocol.trials.mode == "free":
         return [PlannedTrial(None)]
     labels = protocol.classes + [REST] * protocol.trials.look_away
     wanted = trials or protocol.trials.rounds * len(labels)
-    generator = random.Random(seed)
     planned: list[PlannedTrial] = []
     while len(planned) < wanted:
         is_random = protocol.trials.order == "random"
         planned += map(PlannedTrial, generator.sample(labels, len(labels)) if is_random else labels)
     return planned[:wanted]
+
+
+def _task_trials(
+    protocol: MentalTasksProtocol, generator: random.Random, trials: int | None
+) -> list[PlannedTrial]:
+    size = protocol.trials.per_task * len(protocol.tasks)
+    wanted = trials or protocol.trials.blocks * size
+    planned = []
+    for block, start in enumerate(range(0, wanted, size), start=1):
+        # Cut before shuffling, so that a shortened block is still balanced.
+        labels = (protocol.classes * protocol.trials.per_task)[: wanted - start]
+        for label in generator.sample(labels, len(labels)):
+            terms = (str(generator.randint(13, 98)) for _ in range(5 * (label == "addition")))
+            planned.append(PlannedTrial(label, block, " + ".join(terms)))
+    return planned
+
+
+def _led_trials(protocol: LedImageryProtocol, trials: int | None) -> list[PlannedTrial]:
+    resting, imagining = protocol.trials.spontaneous, protocol.trials.imagery
+    if trials:
+        resting = trials * resting // (resting + imagining)
+        imagining = trials - resting
+    return [PlannedTrial(SPONTANEOUS, 1)] * resting + [PlannedTrial(IMAGERY, 2)] * imagining
 
 
 def target_boxes(protocol: SsvepProtocol) -> list[tuple[float, float, float, float]]:

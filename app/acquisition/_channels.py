@@ -13,6 +13,8 @@ from flickerlab.analysis._types import Array
 
 MAX_CHANNELS = 1024
 EEG, TRIGGER, TIME, COUNTER, OTHER = "eeg", "trigger", "time", "counter", "other"
+OCCIPITAL, CENTRAL = "occipital", "central"
+CENTRAL_SITES = ("C1", "C2", "C3", "C4", "Cz")
 _BY_NAME = (
     (OTHER, r"^(cq|eq|pow|pm|mot|hsi|fe|mc)\b|qual|imped|contact|interpol|batt|not used"),
     (OTHER, r"cq$|^marker ?(index|type)|^a a$"),  # the last is the ear reference, A2-A1
@@ -132,8 +134,10 @@ def renamed(channels: Sequence[Channel], names: Mapping[str, str]) -> list[Chann
     return result
 
 
-def pick(channels: Sequence[Channel], wanted: Sequence[str], *, occipital: bool) -> list[int]:
-    """The `wanted` channels. By default all EEG, or with `occipital` those at the back."""
+def pick(
+    channels: Sequence[Channel], wanted: Sequence[str], *, region: str | None = None
+) -> list[int]:
+    """The `wanted` channels. By default the EEG in `region`, or failing that all EEG."""
     if wanted and list(wanted) != ["all"]:
         return list(dict.fromkeys(find_channel(channels, name) for name in wanted))
     eeg = [index for index, channel in enumerate(channels) if channel.kind == EEG]
@@ -142,8 +146,10 @@ def pick(channels: Sequence[Channel], wanted: Sequence[str], *, occipital: bool)
             f"None of the channels looks like EEG ({', '.join(c.name for c in channels)}). "
             "Name the ones to use with --channels."
         )
-    if wanted or not occipital:
+    if wanted or region is None:
         return eeg
+    if region == CENTRAL:
+        return [index for index in eeg if site_of(channels[index].name) in CENTRAL_SITES] or eeg
     depth = {index: (position_of(channels[index].name) or (0, 0))[1] for index in eeg}
     back = [index for index in eeg if depth[index] < -0.5]
     if 0 < len(back) < 6:  # a few electrodes need their parietal neighbours to cancel noise

@@ -11,6 +11,7 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.acquisition._channels import EEG, OTHER, TRIGGER, Channel, classify
 from flickerlab.app.acquisition._recording import Event, Recording, trigger_events
 
+_SHORTEST_TRIAL = 1.0  # s; a shorter annotation is the length of a trigger pulse
 _KINDS = {"eeg": EEG, "stim": TRIGGER}
 
 
@@ -31,7 +32,10 @@ def read_with_mne(path: Path, sfreq: float | None = None) -> Recording:
         for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
     ]
     channels = classify(declared, samples)
-    events = [Event(index / rate, name) for index, name in _listed_events(raw, path)]
+    events = [
+        Event(index / rate, name, lasts=lasts if lasts >= _SHORTEST_TRIAL else np.inf)
+        for index, name, lasts in _listed_events(raw, path)
+    ]
     if not events:
         for index, channel in enumerate(channels):
             if channel.kind == TRIGGER:
@@ -44,15 +48,15 @@ def _trigger_codes(values: Any, path: Path) -> Any:
     return values.astype(np.int64) & 0xFFFF if path.suffix.lower() == ".bdf" else values
 
 
-def _listed_events(raw: Any, path: Path) -> list[tuple[float, str]]:
-    """(sample, name) from an events file beside a FIF, or else from the annotations."""
+def _listed_events(raw: Any, path: Path) -> list[tuple[float, str, float]]:
+    """(sample, name, seconds) from an events file beside a FIF, or else from the annotations."""
     base = re.sub(r"([-_](raw|eeg))?\.fif(\.gz)?$", "", path.name)
     for ending in ("-eve.fif", "_eve.fif", "_raw-eve.fif"):
         if base != path.name and (beside := path.with_name(base + ending)).exists():
             listed = mne.read_events(beside, verbose="error")
-            return [(int(sample) - raw.first_samp, str(code)) for sample, _, code in listed]
+            return [(int(sample) - raw.first_samp, str(code), 0.0) for sample, _, code in listed]
     notes = raw.annotations
     return [
-        (float(onset - raw.first_time) * raw.info["sfreq"], str(name))
-        for onset, name in zip(notes.onset, notes.description, strict=True)
+        (float(onset - raw.first_time) * raw.info["sfreq"], str(name), float(lasts))
+        for onset, name, lasts in zip(notes.onset, notes.description, notes.duration, strict=True)
     ]

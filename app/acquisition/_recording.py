@@ -19,6 +19,7 @@ class Event:
     time: float
     name: str
     fields: dict[str, Any] = field(default_factory=dict)  # of a Flickerlab marker
+    lasts: float = np.inf  # s, where the file says
 
 
 @dataclass

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from flickerlab.analysis._selector import Update
 from flickerlab.app._process import Inbox, drain
 from flickerlab.app._session import FRAME_STREAM, MARKER_STREAM, SCORE_STREAM, SessionInfo
 from flickerlab.app.acquisition._channels import OTHER, Channel
@@ -62,6 +63,10 @@ class SessionFile:
         """Append samples. A new clock `offset` is filed under the first stamp it applies to."""
         if not self._closing.is_set():
             self._queue.put((stream, (values, stamps, offset)))
+
+    def add_update(self, update: Update) -> None:
+        if update.judgement:
+            self.add("score", [[update.trial, *update.judgement.scores]], [update.time])
 
     def close(self) -> None:
         self._closing.set()

@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import warn
 from flickerlab.app._model import load_model
 from flickerlab.app.acquisition._naming import check_writable
@@ -23,6 +24,8 @@ def request_of(arguments: Namespace) -> Request:
 
 def report_stem(paths: list[Path], out: Path) -> Path:
     """Where a report on `paths` goes. Refuses a folder that cannot take it, before any work."""
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise FlickerlabError("A recording is named twice, and would count twice. Name each once.")
     check_writable(out)
     name = paths[0].stem.removesuffix("_eeg")[:120]
     return out.resolve() / (name if len(paths) == 1 else f"{name}_and-{len(paths) - 1}-more")
@@ -36,10 +39,27 @@ def analyze(arguments: Namespace) -> dict[str, Any]:
 
 
 def calibrate(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app._results import calibrate_and_save
+    from flickerlab.app._calibrating import calibrate_and_save
 
     recordings = [read_recording(path, sfreq=arguments.sfreq) for path in arguments.recordings]
     return calibrate_and_save(recordings, request_of(arguments), arguments.out)
+
+
+def detect(arguments: Namespace) -> dict[str, Any]:
+    from flickerlab.app._results import report_detection
+    from flickerlab.app.offline._detection import detect_response
+    from flickerlab.protocols._imagery import Detector
+
+    stem = report_stem(arguments.recordings, arguments.out)
+    detection = detect_response(
+        [read_recording(path, sfreq=arguments.sfreq) for path in arguments.recordings],
+        arguments.event,
+        Detector(epoch=arguments.epoch, band=arguments.band, alpha=arguments.alpha),
+        channels=arguments.channels or (),
+        baseline=arguments.baseline,
+        study=arguments.study,
+    )
+    return report_detection(detection, stem)
 
 
 def info(arguments: Namespace) -> dict[str, Any]:
@@ -48,7 +68,7 @@ def info(arguments: Namespace) -> dict[str, Any]:
     recording = read_recording(arguments.recording, sfreq=arguments.sfreq)
     eeg = recording.eeg_names
     if arguments.channels:
-        chosen = pick(recording.channels, arguments.channels, occipital=False)
+        chosen = pick(recording.channels, arguments.channels)
         eeg = [recording.channels[index].name for index in chosen]
     others = {c.name: c.kind for c in recording.channels if c.name not in eeg}
     events, session = recording.event_counts, recording.session

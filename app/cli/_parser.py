@@ -5,9 +5,19 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
-from flickerlab.app.cli._values import frequencies, names, number, targets
+from flickerlab.app.cli._values import (
+    band,
+    classes,
+    frequencies,
+    interval,
+    layers,
+    names,
+    number,
+    targets,
+)
 
 _SSVEP_DECODERS = ("adaptive", "cca", "fbcca", "mec")
+_DECODERS = (*_SSVEP_DECODERS, "riemann", "csp", "mlp", "committee")
 
 
 class _Parser(ArgumentParser):
@@ -23,7 +33,7 @@ def build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=metadata.version("flickerlab"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_demo, _run, _analyze, _calibrate, _replay, _info, _listings):
+    for add in (_demo, _run, _analyze, _calibrate, _detect, _replay, _info, _listings):
         add(commands)
     return parser
 
@@ -65,12 +75,21 @@ def _file_flags(parser: ArgumentParser) -> None:
 def _label_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("recordings", type=Path, nargs="+", metavar="REC", help="Flickerlab's need no flags")
-    add("--targets", type=targets, metavar="2=13,3=21", help="which event is which frequency")
+    meaning = parser.add_mutually_exclusive_group().add_argument
+    meaning("--targets", type=targets, metavar="2=13,3=21", help="each event's frequency")
+    meaning("--classes", type=classes, metavar="T1,T2", help="tasks' events, or file name endings")
+    add("--hidden", type=layers, metavar="50,30", help="hidden units of mlp and committee")
     add("--rest", type=names, metavar="EVENT", help="events of trials with no target")
     add("--reversing", action="store_true", help="the targets were reversing patterns")
     add("--seconds", type=number(0.1, 3600), metavar="S", help="how long a trial lasted")
     add("--offset", type=number(-10, 600), metavar="S", help="the window's start after the event")
     _file_flags(parser)
+
+
+def _report_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--no-study", dest="study", action="store_false", help="skip the slow comparisons")
+    add("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
 
 
 def _session_flags(parser: ArgumentParser) -> None:
@@ -79,7 +98,7 @@ def _session_flags(parser: ArgumentParser) -> None:
     add("--session", help="a label for this sitting")
     add("--out", type=Path, metavar="DIR", help="where recordings go (default: recordings)")
     add("--trials", type=int, metavar="N", help="run this many trials")
-    add("--decoder", choices=_SSVEP_DECODERS, help="in place of the protocol's")
+    add("--decoder", choices=_DECODERS, help="in place of the protocol's")
     add("--model", metavar="FILE", help="from `calibrate`; or `latest`, or `none`")
     _caution_flag(parser)
     _channels_flag(parser)
@@ -112,6 +131,9 @@ def _run(commands: Any) -> None:
     add("--frequencies", type=frequencies, metavar="13,21,17", help="in place of the targets")
     add("--seconds", type=float, help="how long a trial, or free selection, lasts")
     add("--allow-unsynced", action="store_true", help="go on without vertical sync")
+    start = parser.add_mutually_exclusive_group().add_argument
+    start("--resume", action="store_true", help="go on with the participant's interrupted sitting")
+    start("--block", type=int, metavar="N", help="start at this block")
     add("--then", metavar="PROTOCOL", help="after a calibration, go on with this and the new model")
     add("--pilot", action="store_true", help="windowed, short, and marked as a pilot")
 
@@ -122,11 +144,11 @@ def _analyze(commands: Any) -> None:
     _label_flags(parser)
     add("--window", type=number(0.2, 30), metavar="S", help="its length, or the time limit")
     add("--self-paced", action="store_true", help="let the live stopping rule decide")
-    add("--decoder", choices=_SSVEP_DECODERS, help="default: the recording's, or the best")
+    add("--decoder", choices=_DECODERS, help="default: the recording's, or the best")
     add("--model", type=Path, metavar="FILE", help="from `calibrate`")
     _caution_flag(parser)
-    add("--no-study", dest="study", action="store_false", help="skip the montage and window study")
-    add("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
+    add("--permutations", type=number(19, 100_000, int), metavar="N", help="default: 99")
+    _report_flags(parser)
 
 
 def _calibrate(commands: Any) -> None:
@@ -134,7 +156,21 @@ def _calibrate(commands: Any) -> None:
     add = parser.add_argument
     _label_flags(parser)
     add("--window", type=number(0.2, 30), metavar="S", help="decide on this (default: the best)")
+    add("--decoder", choices=_DECODERS, help="default: the best for the recording")
     add("--out", type=Path, metavar="FILE", help="default: in the participant's folder")
+
+
+def _detect(commands: Any) -> None:
+    parser = _command(commands, "detect", "_analyze:detect", "test for a response to an event")
+    add = parser.add_argument
+    add("recordings", type=Path, nargs="+", metavar="REC")
+    add("--event", required=True, help="its name, as `info` lists it")
+    add("--epoch", type=interval, default=(-0.7, 2), metavar="S:S", help="as in --epoch=-0.7:2")
+    add("--band", type=band, default=(0.1, 1), metavar="HZ:HZ", help="default: 0.1:1")
+    add("--alpha", type=number(0.001, 0.5), default=0.05, help="default: 0.05")
+    add("--baseline", metavar="EVENT", help="events with no response, for the ROC curves")
+    _file_flags(parser)
+    _report_flags(parser)
 
 
 def _info(commands: Any) -> None:

@@ -6,15 +6,15 @@ from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import warn
-from flickerlab.app._decoding import SsvepSetup, session_setup, switched
 from flickerlab.app._model import load_model
-from flickerlab.app.acquisition._channels import pick
+from flickerlab.app.acquisition._channels import OCCIPITAL, pick
 from flickerlab.app.acquisition._player import play
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.cli._values import frequency
+from flickerlab.app.decoding._ssvep import SsvepSetup, session_setup, switched
 from flickerlab.app.offline._replay import replay_freely, replay_trials
-from flickerlab.protocols._schema import SsvepDecoder
+from flickerlab.protocols._ssvep import SsvepDecoder
 
 
 def replay(arguments: Namespace) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def replay(arguments: Namespace) -> dict[str, Any]:
     elif recording.session and not arguments.channels:
         channels = recording.session.decoded
     else:
-        channels = pick(recording.channels, arguments.channels, occipital=True)
+        channels = pick(recording.channels, arguments.channels, region=OCCIPITAL)
     run = replay_freely if arguments.frequencies else replay_trials
     selections = [
         {

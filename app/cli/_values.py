@@ -53,3 +53,31 @@ def targets(text: str) -> dict[str, float]:
     if len(set(found.values())) < len(pairs):
         raise ArgumentTypeError("an event or a frequency is there twice; give each once")
     return found
+
+
+def interval(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(":"))
+    except ValueError:
+        low = high = math.nan
+    if not -600 <= low < high <= 600:
+        raise ArgumentTypeError(f"give a rising pair such as 0.1:1, not {text!r}")
+    return low, high
+
+
+def band(text: str) -> tuple[float, float]:
+    low, high = interval(text)
+    if low < 0:
+        raise ArgumentTypeError(f"a band cannot start below 0 Hz, as {text!r} does")
+    return max(low, 1e-6), high
+
+
+def classes(text: str) -> list[str]:
+    found = names(text)
+    if len(set(found)) != len(found) or len(found) < 2:
+        raise ArgumentTypeError("give two or more different events, such as T1,T2")
+    return found
+
+
+def layers(text: str) -> list[int]:
+    return [int(number(1, 1000, int)(units)) for units in names(text)]

@@ -1,5 +1,7 @@
 """What every session has: a warning, instructions, trials that survive a pause, and an end."""
 
+import itertools
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +12,7 @@ from flickerlab.analysis._selector import Update
 from flickerlab.app._console import say, warn
 from flickerlab.app.live._stage import Draw, Interrupted, Stage, Stopped
 from flickerlab.protocols._schedule import PlannedTrial
-from flickerlab.stimuli._canvas import AMBER
+from flickerlab.stimuli._canvas import AMBER, GREY
 
 _RESULT_WAIT = 2.5  # s for a trial's last samples to arrive and be decoded
 _UNATTENDED_READING = 2.0
@@ -23,6 +25,7 @@ class Conductor:
     """Subclasses give the `instructions` and run one `trial`."""
 
     flickers = False
+    break_seconds = 0.0
 
     def __init__(self, stage: Stage, classes: Sequence[str], *, attended: bool) -> None:
         self.stage, self.canvas, self.words = stage, stage.canvas, stage.words
@@ -35,7 +38,7 @@ class Conductor:
         self._dropped_at_onset: int | None = None
         self._heard_until: float | None = None
 
-    def instructions(self) -> str:
+    def instructions(self, block: int) -> str:
         raise NotImplementedError
 
     def prepare(self, planned: Sequence[PlannedTrial]) -> None:
@@ -51,10 +54,14 @@ class Conductor:
             self.prepare(planned)
             self.canvas.discard()
             stage.mark("run_start", trials=len(planned))
-            self._introduce()
-            for trial in planned:
-                while not self._attempt(trial):
-                    pass
+            self._introduce(planned[0].block)
+            for block, trials in itertools.groupby(planned, lambda trial: trial.block):
+                if block != planned[0].block:
+                    self._take_break(block)
+                for trial in trials:
+                    while not self._attempt(trial):
+                        pass
+                stage.mark("block_end", block=block)
             reason = "finished"
         except (Stopped, KeyboardInterrupt) as stop:
             reason = str(stop) or "escape"
@@ -87,7 +94,7 @@ class Conductor:
 
     def onset(self, planned: PlannedTrial, seconds: float, **fields: Any) -> None:
         self._dropped_at_onset = self.stage.dropped
-        self.mark("onset", label=planned.label, seconds=seconds, **fields)
+        self.mark("onset", label=planned.label, block=planned.block, seconds=seconds, **fields)
 
     def offset(self) -> None:
         if self._dropped_at_onset is not None:
@@ -124,19 +131,47 @@ class Conductor:
             fields = {"decided": update.time, "arrived": arrived, **fields}
         name = None if selected is None else self.classes[selected]
         self.mark("result", selected=name, **fields)
-        if planned.label:
-            say(f"Trial {self.number}: cued {planned.label}, selected {name or 'nothing'}")
-        elif name:
-            say(f"Selected {name}")
+        self.tell(planned, name)
         return selected
 
-    def _introduce(self) -> None:
+    def tell(self, planned: PlannedTrial, selected: str | None) -> None:
+        """Keep the experimenter informed."""
+        if planned.label:
+            say(f"Trial {self.number}: cued {planned.label}, selected {selected or 'nothing'}")
+        elif selected:
+            say(f"Selected {selected}")
+
+    def _introduce(self, block: int) -> None:
         if self.flickers and self.attended:
             warning = self.screen("warning_title", "warning", "warning_hint", colour=AMBER)
             self._await_space(warning)
             self.stage.mark("warning_acknowledged")
+        self._instruct(block)
+
+    def _take_break(self, block: int) -> None:
+        """Before `block`. The participant may cut it short."""
+        stage = self.stage
+
+        def counting_down(_: int) -> None:
+            minutes, seconds = divmod(math.ceil(self.break_seconds - stage.elapsed), 60)
+            self.canvas.text(self.words["break"], (0, 130), size=46, bold=True)
+            self.canvas.text(f"{minutes}:{seconds:02d}", (0, -10), size=110, colour=AMBER)
+            self.canvas.text(self.words["break_hint"], (0, -280), size=22, colour=GREY)
+
+        say(f"Break before block {block}.")
+        stage.mark("break", seconds=self.break_seconds)
+        stage.play(
+            counting_down,
+            self.break_seconds,
+            until=lambda: "space" in stage.pressed,
+            interruptible=False,
+        )
+        if self.attended or self.instructions(block) != self.instructions(block - 1):
+            self._instruct(block)
+
+    def _instruct(self, block: int) -> None:
         hint = "start_hint" if self.attended else ""
-        instructions = self.screen("instructions_title", self.instructions(), hint)
+        instructions = self.screen("instructions_title", self.instructions(block), hint)
         if self.attended:
             self._await_space(instructions)
         else:

@@ -1,7 +1,7 @@
 """The process that decodes. It gets samples and the times of onsets, and never a label."""
 
-from flickerlab.app._decoding import session_decoding
 from flickerlab.app._process import PARENT_GONE, Inbox, Pipe, drain, serve
+from flickerlab.app.decoding._session import session_decoding
 
 
 def _decode(parent: Pipe, inbox: Inbox) -> None:
@@ -9,6 +9,9 @@ def _decode(parent: Pipe, inbox: Inbox) -> None:
     if kind == PARENT_GONE:
         return
     decoding = session_decoding(session)
+    if decoding is None:
+        parent.send("idle")
+        return
     selector = decoding.selector
     verdicts = selector.signal.verdicts
     parent.send("ready")

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import say
-from flickerlab.app._decoding import session_decoding
 from flickerlab.app._model import Model, load_model, participant_models
 from flickerlab.app._session import SessionInfo
 from flickerlab.app.acquisition._naming import participant_folder
+from flickerlab.app.decoding._session import session_decoding
 from flickerlab.app.live._options import RunOptions
 
 

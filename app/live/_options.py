@@ -17,6 +17,7 @@ class RunOptions:
     sim_strength: float = 1.0
     model: str | None = None  # a file, "latest" or "none"; None offers the latest
     trials: int | None = None
+    block: int = 1
     seed: int = field(default_factory=lambda: secrets.randbelow(2**31))
     language: str = "en"
     screen: int = 0
@@ -25,6 +26,7 @@ class RunOptions:
     yes: bool = False
     allow_unsynced: bool = False
     pilot: bool = False
+    calibrate: bool = False  # make a model afterwards, though the protocol does not ask
 
     @property
     def model_file(self) -> Path | None:

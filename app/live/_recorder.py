@@ -99,12 +99,15 @@ class _Recorder:
     def _on_update(self, news: tuple[Update, float]) -> None:
         assert self._file
         self._parent.send("update", news)
-        update = news[0]
-        if update.judgement:
-            self._file.add("score", [[update.trial, *update.judgement.scores]], [update.time])
+        self._file.add_update(news[0])
 
     def _on_ready(self, _: None) -> None:
         self._pinged = None
+        self._parent.send("ready")
+
+    def _on_idle(self, _: None) -> None:
+        """There is nothing to decode, so the decoder's end is no news."""
+        self._decoding = False
         self._parent.send("ready")
 
     def _on_pong(self, _: None) -> None:

@@ -11,21 +11,24 @@ import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import say, warn
-from flickerlab.app._decoding import session_decoding
 from flickerlab.app._session import SessionInfo, software_versions
-from flickerlab.app.acquisition._channels import pick, renamed
+from flickerlab.app.acquisition._channels import CENTRAL, OCCIPITAL, pick, renamed
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._lsl import confine_to_loopback
 from flickerlab.app.acquisition._naming import check_writable, recording_stem
+from flickerlab.app.decoding._session import session_decoding
 from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._imagery import LedConductor, MentalTasksConductor
 from flickerlab.app.live._link import Link
 from flickerlab.app.live._model_choice import with_chosen_model
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._ssvep import CuedConductor, FreeConductor, protocol_flicker
 from flickerlab.app.live._stage import Stage
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
+from flickerlab.protocols._imagery import LedImageryProtocol, MentalTasksProtocol
+from flickerlab.protocols._kinds import Protocol
 from flickerlab.protocols._schedule import schedule, shared_harmonics
-from flickerlab.protocols._schema import Protocol
+from flickerlab.protocols._ssvep import SsvepProtocol
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._clock import FrameClock, Refresh
 from flickerlab.stimuli._flicker import check_showable
@@ -33,6 +36,7 @@ from flickerlab.stimuli._window import measure_refresh, nominal_rate, open_windo
 from flickerlab.stimuli._wording import wording
 
 _USUAL_RATE = 60.0  # only to pace a screen that has no rate to measure
+_REGIONS = {"ssvep": OCCIPITAL, "mental-tasks": None, "led-imagery": CENTRAL}
 SYNC_REMEDY = (
     "Switch vertical sync on and variable refresh (G-Sync, FreeSync) off in the graphics driver, "
     "run full screen on a single monitor, and close other programs."
@@ -47,7 +51,9 @@ class Finished:
 
 
 def run_session(protocol: Protocol, options: RunOptions) -> Finished:
-    planned = schedule(protocol, seed=options.seed, trials=options.trials)
+    planned = schedule(
+        protocol, seed=options.seed, trials=options.trials, first_block=options.block
+    )
     stem = recording_stem(
         options.out, options.participant, options.session, protocol.name, pilot=options.pilot
     )
@@ -60,17 +66,19 @@ def run_session(protocol: Protocol, options: RunOptions) -> Finished:
         facts = _connect(link, protocol, options)
         session = with_chosen_model(describe_session(protocol, options, facts), options)
         session_decoding(session)  # refuses what cannot be decoded, while nothing is lost yet
-        seconds = len(planned) * sum(protocol.timing.model_dump().values())
+        seconds = len(planned) * protocol.timing.longest_trial
         check_writable(stem.parent, seconds * facts.sfreq * (9 + 8 * len(facts.channels)) + 2e7)
         options = _with_display(options)
         nominal = options.refresh_rate or nominal_rate(options.screen)
-        _check_targets(protocol, nominal)
+        if isinstance(protocol, SsvepProtocol):
+            _check_targets(protocol, nominal)
         _announce(session, facts, options)
         window = open_window(screen=options.screen, windowed=options.windowed)
         cleanup.callback(window.close)
         refresh = _measure(window, nominal, options)
         session.frame_locked, session.refresh_rate = refresh.locked, refresh.rate
-        session.frequencies = protocol_flicker(protocol, refresh.rate).shown
+        if isinstance(protocol, SsvepProtocol):
+            session.frequencies = protocol_flicker(protocol, refresh.rate).shown
         clock = FrameClock(window.flip, refresh.rate, locked=refresh.locked, now=pylsl.local_clock)
         stage = Stage(Canvas(window), clock, link, wording(options.language), pressed_keys)
         conductor = conductor_for(stage, session, attended=not options.yes)
@@ -84,6 +92,11 @@ def run_session(protocol: Protocol, options: RunOptions) -> Finished:
 
 def conductor_for(stage: Stage, session: SessionInfo, *, attended: bool) -> Conductor:
     protocol = session.protocol
+    if isinstance(protocol, MentalTasksProtocol):
+        feedback = session.model is not None
+        return MentalTasksConductor(stage, protocol, attended=attended, feedback=feedback)
+    if isinstance(protocol, LedImageryProtocol):
+        return LedConductor(stage, protocol, attended=attended)
     kind = FreeConductor if protocol.trials.mode == "free" else CuedConductor
     return kind(stage, protocol, attended=attended)
 
@@ -91,9 +104,14 @@ def conductor_for(stage: Stage, session: SessionInfo, *, attended: bool) -> Cond
 def _connect(link: Link, protocol: Protocol, options: RunOptions) -> StreamFacts:
     stream = options.stream
     if options.simulate:
-        settings = {"protocol": protocol, "seed": options.seed, "strength": options.sim_strength}
+        settings = {
+            "protocol": protocol,
+            "person": options.participant,
+            "seed": options.seed,
+            "strength": options.sim_strength,
+        }
         stream = link.start_source(
-            "flickerlab.app.acquisition._simulator", settings, simulating=True
+            "flickerlab.app.acquisition.simulator._process", settings, simulating=True
         )
     return link.connect(stream)
 
@@ -101,9 +119,12 @@ def _connect(link: Link, protocol: Protocol, options: RunOptions) -> StreamFacts
 def describe_session(protocol: Protocol, options: RunOptions, facts: StreamFacts) -> SessionInfo:
     """The session, as far as it is known before the screen is measured."""
     channels = renamed(facts.channels, protocol.eeg.rename)
+    targets = protocol.targets if isinstance(protocol, SsvepProtocol) else []
     return SessionInfo(
         protocol=protocol,
         seed=options.seed,
+        trials=options.trials,
+        first_block=options.block,
         participant=options.participant,
         session=options.session,
         started=datetime.now().astimezone().isoformat(timespec="seconds"),
@@ -112,10 +133,10 @@ def describe_session(protocol: Protocol, options: RunOptions, facts: StreamFacts
         pilot=options.pilot,
         frame_locked=False,
         refresh_rate=0,
-        frequencies=[target.hertz for target in protocol.targets],
+        frequencies=[target.hertz for target in targets],
         sfreq=facts.sfreq,
         channels=channels,
-        decoded=pick(channels, protocol.eeg.channels, occipital=True),
+        decoded=pick(channels, protocol.eeg.channels, region=_REGIONS[protocol.kind]),
         versions=software_versions(),
     )
 
@@ -133,7 +154,7 @@ def _with_display(options: RunOptions) -> RunOptions:
     return replace(options, yes=True)
 
 
-def _check_targets(protocol: Protocol, nominal: float | None) -> None:
+def _check_targets(protocol: SsvepProtocol, nominal: float | None) -> None:
     try:
         check_showable([target.frequency for target in protocol.targets], nominal or _USUAL_RATE)
     except FlickerlabError as error:
@@ -149,6 +170,8 @@ def _announce(session: SessionInfo, facts: StreamFacts, options: RunOptions) -> 
             f"The stream declares {facts.declared_rate:g} Hz but sends {facts.sfreq:g} Hz. "
             "The rate it sends is used."
         )
+    if not isinstance(session.protocol, SsvepProtocol):
+        return
     for note in shared_harmonics(session.protocol):
         warn(note)
     if options.yes:

@@ -9,7 +9,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.live._conductor import Conductor
 from flickerlab.app.live._stage import Stage
 from flickerlab.protocols._schedule import PlannedTrial, target_boxes
-from flickerlab.protocols._schema import REST, SsvepProtocol
+from flickerlab.protocols._ssvep import REST, SsvepProtocol
 from flickerlab.stimuli._canvas import AMBER, GREY
 from flickerlab.stimuli._field import TargetField
 from flickerlab.stimuli._flicker import Flicker
@@ -61,7 +61,7 @@ class _FlickerConductor(Conductor):
 
 
 class CuedConductor(_FlickerConductor):
-    def instructions(self) -> str:
+    def instructions(self, block: int) -> str:
         keys = ["instructions_cued"]
         keys += ["instructions_look_away"] * bool(self.protocol.trials.look_away)
         keys += ["instructions_feedback"] * bool(self.timing.feedback)
@@ -121,7 +121,7 @@ class FreeConductor(_FlickerConductor):
         self._selected: int | None = None
         self._selected_at = -np.inf
 
-    def instructions(self) -> str:
+    def instructions(self, block: int) -> str:
         return self.words["instructions_free"]
 
     def trial(self, planned: PlannedTrial) -> None:

@@ -1,9 +1,8 @@
 """Analysing recordings: many at once, or one that has just been made."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
@@ -18,8 +17,6 @@ from flickerlab.app.offline._facts import Facts, facts_of
 from flickerlab.app.offline._ssvep import class_spectra, decide, montage_study, plan_for
 from flickerlab.app.offline._task import Request, task_of
 from flickerlab.app.offline._trials import Trial, recorded_selections, recorded_trials
-
-_Result = TypeVar("_Result")
 
 
 @dataclass
@@ -42,9 +39,10 @@ class Analysis:
 def analyze_flicker(recording: Recording, request: Request, *, live: bool = False) -> Analysis:
     """With `live`, the trials keep the decisions that the participant saw."""
     task = task_of(recording, request)
+    if not task.frequencies:
+        raise FlickerlabError(f"Nothing flickered in {recording.path.name}. Analyse it apart.")
     plan = plan_for(task, request)
     trials = recorded_trials(recording) if live else decide(task, plan)
-    session = recording.session
     return Analysis(
         facts_of(recording, task.channels),
         task.classes,
@@ -52,33 +50,22 @@ def analyze_flicker(recording: Recording, request: Request, *, live: bool = Fals
         task.reversing,
         plan.describe(),
         trials,
-        session.protocol.timing.between_trials if session and task.own else 0.0,
+        task.pause,
         *class_spectra(task, plan.offset),
         montage_study(task, plan) if request.study else {},
         [(s["time"] - recording.start, s["target"]) for s in recorded_selections(recording)],
     )
 
 
-def _analyze_file(path: Path, request: Request) -> Analysis:
-    return analyze_flicker(read_recording(path, sfreq=request.sfreq), request)
-
-
-def for_each(
-    work: Callable[[Path, Request], _Result], paths: Sequence[Path], request: Request
-) -> list[_Result]:
-    """`work` on every file, on all cores, with a progress bar."""
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise FlickerlabError("A recording is named twice, and would count twice. Name each once.")
-    jobs = Parallel(
-        n_jobs=min(len(paths), cpu_count()) if len(paths) > 2 else 1, return_as="generator"
-    )
-    results = jobs(delayed(work)(path.absolute(), request) for path in paths)
-    console = Console(stderr=True)
-    return list(track(results, "Analysing", len(paths), console=console, disable=len(paths) < 2))
-
-
 def analyze_files(paths: Sequence[Path], request: Request) -> list[Analysis]:
-    analyses = for_each(_analyze_file, paths, request)
+    """On all cores, with a progress bar."""
+    workers = min(len(paths), cpu_count()) if len(paths) > 2 else 1
+    jobs = (delayed(_analyze_file)(path.absolute(), request) for path in paths)
+    results = Parallel(workers, return_as="generator")(jobs)
+    console = Console(stderr=True)
+    analyses = list(
+        track(results, "Analysing", len(paths), console=console, disable=len(paths) < 2)
+    )
     first = analyses[0]
     for other in analyses[1:]:
         same = other.classes == first.classes
@@ -88,3 +75,7 @@ def analyze_files(paths: Sequence[Path], request: Request) -> list[Analysis]:
                 "trials cannot be pooled. Analyse them apart."
             )
     return analyses
+
+
+def _analyze_file(path: Path, request: Request) -> Analysis:
+    return analyze_flicker(read_recording(path, sfreq=request.sfreq), request)

@@ -12,11 +12,11 @@ from flickerlab.analysis._selector import Watch
 from flickerlab.analysis._sites import site_of
 from flickerlab.analysis._tracker import HISTORY
 from flickerlab.analysis._types import Array
-from flickerlab.app._decoding import SsvepSetup, switched
-from flickerlab.app.offline._replay import decode
+from flickerlab.app.decoding._ssvep import SsvepSetup, switched
+from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._task import Request, Task
 from flickerlab.app.offline._trials import NOT_DECODED, Trial
-from flickerlab.protocols._schema import SsvepDecoder, SsvepProtocol
+from flickerlab.protocols._ssvep import SsvepDecoder, SsvepProtocol
 
 MONTAGES = {  # of Floriano and Bastos (2016)
     "A": ("PO3", "POz", "PO4", "PO7", "PO8", "O1", "Oz", "O2"),
@@ -102,14 +102,14 @@ def decide(task: Task, plan: Plan) -> list[Trial]:
         trials, limits = [trials[i] for i in fitting], [limits[i] for i in fitting]
     decoding = setup.start(len(task.channels))
     watches = [
-        Watch(index, decoding.new_rule(), task.onset_of(trial), limit, plan.offset)
+        Watch(index, decoding.new_rule(1), task.onset_of(trial), limit, plan.offset)
         for index, (trial, limit) in enumerate(zip(trials, limits, strict=True))
     ]
     decided = [
         replace(trial, time=plan.offset + limit, flags=[f for f in trial.flags if f != NOT_DECODED])
         for trial, limit in zip(trials, limits, strict=True)
     ]
-    for update in decode(recording, task.channels, decoding, watches):
+    for update in run_through(recording, task.channels, decoding.selector, watches):
         if update.selected is not None:
             trial = decided[update.trial]
             trial.selected = task.classes[update.selected]
@@ -142,7 +142,10 @@ def forced_choices(
         )
         for index, (trial, offset, window) in enumerate(spans)
     ]
-    chosen = {u.trial: u.selected for u in decode(task.recording, task.channels, decoding, watches)}
+    chosen = {
+        u.trial: u.selected
+        for u in run_through(task.recording, task.channels, decoding.selector, watches)
+    }
     found = [chosen.get(index) for index in range(len(spans))]
     return [None if index is None else task.classes[index] for index in found]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._model import Model
-from flickerlab.app.acquisition._channels import pick
+from flickerlab.app.acquisition._channels import OCCIPITAL, pick
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._trials import Trial, flag_gaps, recorded_trials
 
@@ -30,6 +30,8 @@ class Request:
     self_paced: bool = False
     false_per_minute: float | None = None
     study: bool = True
+    hidden: Sequence[int] | None = None
+    permutations: int = 99
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,12 @@ class Task:
     def names(self) -> list[str]:
         return [self.recording.channels[index].name for index in self.channels]
 
+    @property
+    def pause(self) -> float:
+        """From one decision to the next onset, where that is known."""
+        session = self.recording.session
+        return session.protocol.timing.between_trials if session and self.own else 0.0
+
     def onset_of(self, trial: Trial) -> float:
         """On the recording's own clock."""
         return self.recording.start + trial.onset
@@ -60,13 +68,16 @@ class Task:
 def task_of(recording: Recording, request: Request) -> Task:
     session = recording.session
     own = not (request.targets or request.classes)
-    if not own:
+    if named := class_in_name(recording, request.classes):
+        classes, frequencies, reversing = list(request.classes), [], False
+        trials = [Trial(str(recording.path), 0.0, named, seconds=recording.seconds)]
+    elif not own:
         classes = list(request.targets or request.classes)
         frequencies, reversing = list(request.targets.values()), request.reversing
         trials = event_trials(recording, classes, request.rest, request.seconds)
     elif session:
         classes, frequencies = session.protocol.classes, session.frequencies
-        reversing = bool(frequencies) and session.reversing
+        reversing = session.reversing
         trials = [replace(trial, selected=None) for trial in recorded_trials(recording)]
     else:
         raise FlickerlabError(
@@ -78,14 +89,24 @@ def task_of(recording: Recording, request: Request) -> Task:
     elif session and not request.channels:
         channels = session.decoded
     else:
-        channels = pick(recording.channels, request.channels, occipital=bool(frequencies))
+        channels = pick(
+            recording.channels, request.channels, region=OCCIPITAL if frequencies else None
+        )
     return Task(recording, classes, frequencies, reversing, trials, channels, own)
+
+
+def class_in_name(recording: Recording, classes: Sequence[str]) -> str | None:
+    """Where each class is a file of its own, the one that this file's name ends with."""
+    if set(classes) & set(recording.event_counts):
+        return None
+    endings = [name for name in classes if recording.path.stem.endswith(name)]
+    return max(endings, key=len, default=None)
 
 
 def event_trials(
     recording: Recording, names: Sequence[str], rest: Sequence[str], seconds: float | None
 ) -> list[Trial]:
-    """A trial per named event. Without `seconds`, it may last until the next, or the end."""
+    """A trial per named event. Without `seconds`, it lasts as marked, or until the next."""
     if missing := [name for name in names if name not in recording.event_counts]:
         raise FlickerlabError(
             f"{recording.path.name} has no event {missing[0]!r}. {_events_in(recording)}"
@@ -103,7 +124,7 @@ def event_trials(
             str(recording.path),
             event.time - recording.start,
             event.name,
-            seconds=float(min(seconds, end - event.time) if seconds else free),
+            seconds=float(min(seconds, end - event.time) if seconds else min(free, event.lasts)),
         )
         for event, free in zip(inside, room, strict=True)
     ]

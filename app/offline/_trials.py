@@ -33,7 +33,8 @@ def recorded_trials(recording: Recording) -> list[Trial]:
         event: {marker.fields["trial"]: marker for marker in recording.markers(event)}
         for event in ("onset", "offset", "result")
     }
-    trials = []
+    session, trials = recording.session, []
+    expects_decisions = session is not None and session.decodes
     for number, onset in by_number["onset"].items():
         offset, result = by_number["offset"].get(number), by_number["result"].get(number)
         if offset is None or result is None or onset.fields.get("continuous"):
@@ -49,7 +50,7 @@ def recorded_trials(recording: Recording) -> list[Trial]:
             dropped,
             [DROPPED_FRAMES] if dropped else [],
         )
-        if "decided" not in result.fields:
+        if "decided" not in result.fields and expects_decisions:
             trial.flags.append(NOT_DECODED)
         trials.append(trial)
     flag_gaps(recording, trials)

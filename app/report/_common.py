@@ -30,25 +30,26 @@ def p_text(p_value: float) -> str:
     return "p\u00a0<\u00a00.001" if p_value < 0.001 else f"p\u00a0=\u00a0{p_value:.3f}"
 
 
-def accuracy_verdict(scores: Scores, p_value: float, *, nothing: str, remedy: str) -> Verdict:
-    """`nothing` is the headline when the decisions are no better than chance."""
-    found = (
+def accuracy_verdict(scores: Scores, *, found: str, nothing: str, remedy: str) -> Verdict:
+    """`found` and `nothing` are the headlines for decisions better than chance, and no better."""
+    p_value = scores.p_value
+    detail = (
         f"{scores.right} of {scores.total} trials were right ({percent(scores.accuracy)}; "
         f"chance is {percent(scores.chance)}; {p_text(p_value)})."
     )
     if scores.decided < scores.total:
-        found += f" {scores.total - scores.decided} had no selection."
+        detail += f" {scores.total - scores.decided} had no selection."
     if p_value <= _SURE and scores.accuracy >= _USABLE:
-        return Verdict("Response detected", found, "good")
+        return Verdict(found, detail, "good")
     if p_value <= _SURE:
-        return Verdict("Response detected, but too weak for reliable use", found, "unsure")
+        return Verdict(f"{found}, but not reliably enough for use", detail, "unsure")
     if p_value <= _LIKELY:
         return Verdict(
-            "Inconclusive", f"{found} Record more trials before relying on it.", "unsure"
+            "Inconclusive", f"{detail} Record more trials before relying on it.", "unsure"
         )
     if scores.total < 10 and scores.accuracy > scores.chance:
-        return Verdict("Too few trials to tell", found, "unsure")
-    return Verdict(nothing, f"{found} That is no better than chance. {remedy}", "bad")
+        return Verdict("Too few trials to tell", detail, "unsure")
+    return Verdict(nothing, f"{detail} Guessing could do as well. {remedy}", "bad")
 
 
 def accuracy_tiles(scores: Scores) -> list[Tile]:

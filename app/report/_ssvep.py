@@ -25,7 +25,7 @@ def ssvep_report(analyses: Sequence[Analysis], scores: Scores | None) -> Report:
     trials = [trial for analysis in analyses for trial in analysis.trials]
     if scores:
         verdict = common.accuracy_verdict(
-            scores, scores.p_value, nothing="No response detected", remedy=_REMEDY
+            scores, found="Response detected", nothing="No response detected", remedy=_REMEDY
         )
         sections = [_accuracy(analyses, scores, trials), _spectra(analyses), _study(analyses)]
     else:

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flickerlab.app._decoding import SsvepSetup
 from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.decoding._ssvep import SsvepSetup
 from flickerlab.app.offline._replay import replay_freely
 from flickerlab.app.offline._ssvep import forced_choices
 from flickerlab.app.offline._task import Request, task_of
-from flickerlab.protocols._schema import SsvepDecoder
+from flickerlab.protocols._ssvep import SsvepDecoder
 from support.cli import refusal, result
 from support.data import LED_TARGETS, recordings
 

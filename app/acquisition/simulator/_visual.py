@@ -1,6 +1,5 @@
-"""A simulated participant: resting EEG, plus a response to the frames really shown."""
+"""The simulated response to the frames really shown."""
 
-import bisect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,33 +7,15 @@ import numpy as np
 from scipy import signal
 
 from flickerlab.analysis._types import Array
-from flickerlab.app.acquisition._background import Background, Filter, Scalp
-from flickerlab.protocols._schema import Protocol, SsvepProtocol
+from flickerlab.app.acquisition.simulator._background import Filter, Scalp
+from flickerlab.app.acquisition.simulator._steps import Steps
+from flickerlab.protocols._ssvep import SsvepProtocol
 
 _OCCIPITAL = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
 _GAZE_LATENCY = 0.3
 _VISUAL_LATENCY = 0.1
 _LOOK_AWAY = 2.0  # s between two free selections
 _PERIPHERAL_SHARE = 0.1  # of the response, from all other targets together
-
-
-class Steps:
-    """A value that changes at known times."""
-
-    def __init__(self, initial: Any) -> None:
-        self._times: list[float] = [-np.inf]
-        self._values = [initial]
-
-    def set(self, time: float, value: Any) -> None:
-        keep = bisect.bisect_left(self._times, time)
-        self._times[keep:], self._values[keep:] = [time], [value]
-
-    def at(self, times: Array) -> Array:
-        """The values at rising `times`. Anything earlier is then forgotten."""
-        past = max(0, bisect.bisect_right(self._times, times[0]) - 1)
-        del self._times[:past], self._values[:past]
-        indices = np.maximum(np.searchsorted(self._times, times, side="right") - 1, 0)
-        return np.array(self._values[: indices[-1] + 1])[indices]
 
 
 class VisualResponse:
@@ -44,7 +25,9 @@ class VisualResponse:
     sfreq = 256.0
     _OVERSAMPLING = 4  # frames do not begin on samples
 
-    def __init__(self, protocol: SsvepProtocol, generator: np.random.Generator) -> None:
+    def __init__(
+        self, protocol: SsvepProtocol, generator: np.random.Generator, strength: float
+    ) -> None:
         scalp = Scalp(self.sites)
         self._classes = protocol.classes
         self._reversing = protocol.stimulus.pattern == "reversing"
@@ -55,7 +38,7 @@ class VisualResponse:
         fine = self.sfreq * self._OVERSAMPLING
         self._cortex = Filter(signal.butter(1, (5, 30), "bandpass", fs=fine, output="sos"), 2)
         side = generator.uniform(-0.1, 0.1)
-        self._patterns = np.array(
+        self._patterns = strength * np.array(
             [8.5 * scalp.pattern(side, -0.85, 0.25), 3.8 * scalp.pattern(-side, -0.7, 0.3)]
         )
 
@@ -92,18 +75,3 @@ class VisualResponse:
         """Left to itself, it looks at each target in turn."""
         self._gaze.set(time, self._choices % len(self._classes))
         self._choices += 1
-
-
-class Participant:
-    """Tell `response` about markers and frames; ask `samples` for the EEG."""
-
-    def __init__(self, protocol: Protocol, *, seed: int, strength: float = 1.0) -> None:
-        generator = np.random.default_rng(seed)
-        self.response = VisualResponse(protocol, generator)
-        self.sites, self.sfreq = self.response.sites, self.response.sfreq
-        self._background = Background(Scalp(self.sites), self.sfreq, generator)
-        self._strength = strength
-
-    def samples(self, times: Array) -> Array:
-        """(samples, channels) in µV at `times`, which follow on from the last call's."""
-        return self._background(times) + self._strength * self.response(times)

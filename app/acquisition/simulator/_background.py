@@ -53,8 +53,14 @@ class Scalp:
 
 
 class Background:
-    def __init__(self, scalp: Scalp, sfreq: float, generator: np.random.Generator) -> None:
-        places = generator.uniform(-1, 1, (_SOURCES, 2))
+    def __init__(
+        self,
+        scalp: Scalp,
+        sfreq: float,
+        anatomy: np.random.Generator,
+        generator: np.random.Generator,
+    ) -> None:
+        places = anatomy.uniform(-1, 1, (_SOURCES, 2))
         mixing = np.array([scalp.pattern(x, y, 0.35) for x, y in places])
         self._mixing = 12 * mixing / np.linalg.norm(mixing, axis=0)
         channels = mixing.shape[1]
@@ -66,7 +72,7 @@ class Background:
         )
         self._sources = Noise(pink, _SOURCES, generator)
         self._electrodes = Noise(pink, channels, generator)
-        peak = generator.uniform(9.3, 10.9)
+        peak = anatomy.uniform(9.3, 10.9)
         self._alpha = Noise(rhythm((peak - 0.8, peak + 0.8), sfreq), 2, generator)
         self._waxing = Noise(signal.butter(1, 0.15, fs=sfreq, output="sos"), 1, generator)
         self._alpha_patterns = np.array([scalp.pattern(x, -0.6, 0.45) for x in (-0.25, 0.25)])

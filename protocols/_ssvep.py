@@ -1,21 +1,14 @@
-"""What a protocol file may say. Times are seconds; positions are on a 1280 × 800 grid."""
+"""What an SSVEP protocol may say. Positions are on a 1280 × 800 grid."""
 
 import itertools
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-FORMAT_VERSION = 1
+from flickerlab.protocols._base import MAX_TRIALS, Band, BaseProtocol, Name, Pause, Section, Word
+
 MAX_TARGETS = 200
-MAX_TRIALS = 10_000
 REST = "rest"  # the label of a look-away trial
 
 
@@ -36,35 +29,8 @@ def _flicker_range(text: str) -> str:
     return text
 
 
-def _rising(band: tuple[float, float]) -> tuple[float, float]:
-    if not 0 < band[0] < band[1]:
-        raise ValueError("must be [low, high] in Hz, with 0 < low < high")
-    return band
-
-
 # Kept as text, so that 60/7 stays exact.
 Ratio = Annotated[str, BeforeValidator(_ratio_text)]
-Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-Band = Annotated[tuple[float, float], AfterValidator(_rising)]
-Name = Annotated[str, Field(min_length=1, max_length=60)]
-Pause = Annotated[float, Field(ge=0, le=3600)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Eeg(Section):
-    channels: list[str] = []
-    rename: dict[str, str] = {}
-
-
-class BaseProtocol(Section):
-    version: Literal[1]
-    name: Name
-    description: str = ""
-    calibrates: bool = False  # whether a model is made from the run when it ends
-    eeg: Eeg = Eeg()
 
 
 class Target(Section):
@@ -97,6 +63,10 @@ class SsvepTiming(Section):
     @property
     def between_trials(self) -> float:
         return self.cue + self.feedback + self.rest
+
+    @property
+    def longest_trial(self) -> float:
+        return self.flicker + self.between_trials
 
 
 class SsvepTrials(Section):
@@ -174,7 +144,3 @@ class SsvepProtocol(BaseProtocol):
         if self.trials.rounds * (len(self.targets) + self.trials.look_away) > MAX_TRIALS:
             raise ValueError(f"a run has at most {MAX_TRIALS} trials; lower trials.rounds")
         return self
-
-
-Protocol = SsvepProtocol
-KINDS: dict[str, type[Protocol]] = {"ssvep": SsvepProtocol}

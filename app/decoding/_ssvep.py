@@ -1,7 +1,7 @@
-"""From settings to a running decoder: the same for live runs, replays and analysis."""
+"""Decoding flicker."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,14 +14,15 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._mec import MEC
 from flickerlab.analysis._patterns import Patterns
 from flickerlab.analysis._rules import ForcedChoice, SlidingThreshold
-from flickerlab.analysis._selector import Rule, Selector, Watch
+from flickerlab.analysis._selector import Rule, Selector
 from flickerlab.analysis._self_paced import SelfPaced, threshold_for
-from flickerlab.analysis._signal import Signal, Window
-from flickerlab.analysis._tracker import HISTORY, Tracker
+from flickerlab.analysis._signal import Signal
+from flickerlab.analysis._tracker import HISTORY
 from flickerlab.analysis._types import Array
 from flickerlab.app._model import Model
 from flickerlab.app._session import SessionInfo
-from flickerlab.protocols._schema import SsvepDecoder
+from flickerlab.app.decoding._stream import SPARE_SECONDS, Decoding
+from flickerlab.protocols._ssvep import SsvepDecoder, SsvepProtocol
 
 SSVEP_DECODERS: dict[str, type[FrequencyDecoder]] = {
     "adaptive": Adaptive,
@@ -29,24 +30,7 @@ SSVEP_DECODERS: dict[str, type[FrequencyDecoder]] = {
     "fbcca": FBCCA,
     "mec": MEC,
 }
-SPARE_SECONDS = 3.0  # a marker may reach the decoder this long after its samples
 _FIXED_WINDOW, _LONGEST_WINDOW = 3.0, 5.0
-
-
-@dataclass(frozen=True)
-class Decoding:
-    """The decoding of one stream. It has state: make a new one for each pass."""
-
-    selector: Selector
-    new_rule: Callable[[], Rule]
-    score: Callable[[Window], Array] | None = None
-    tracker: Tracker | None = None
-    offset: float = 0.0  # from a trial's onset to the first EEG that counts
-
-    def watch(self, onset: Mapping[str, Any], time: float) -> Watch:
-        """The trial that an `onset` marker opens. Its label is deliberately not read."""
-        seconds, continuous = onset["seconds"] - self.offset, bool(onset.get("continuous"))
-        return Watch(onset["trial"], self.new_rule(), time, seconds, self.offset, continuous)
 
 
 @dataclass(frozen=True)
@@ -108,7 +92,7 @@ class SsvepSetup:
         past, score = (HISTORY, tracker.score) if tracker else (0.0, decoder._score)
         thresholds = self._thresholds()
 
-        def new_rule() -> Rule:
+        def new_rule(block: int) -> Rule:
             if settings.forced:
                 return ForcedChoice(score, window=window, past=past)
             if tracker:
@@ -123,6 +107,7 @@ class SsvepSetup:
 
 def session_setup(session: SessionInfo) -> SsvepSetup:
     protocol = session.protocol
+    assert isinstance(protocol, SsvepProtocol)
     return SsvepSetup(
         protocol.decoder,
         session.frequencies,
@@ -134,13 +119,13 @@ def session_setup(session: SessionInfo) -> SsvepSetup:
     )
 
 
-def session_decoding(session: SessionInfo) -> Decoding:
-    return session_setup(session).start(len(session.decoded))
-
-
 def switched(settings: SsvepDecoder, name: str | None) -> dict[str, Any]:
     """Settings for the decoder `name`. Another decoder's thresholds and bands do not carry over."""
     if name is None or name == settings.name:
         return settings.model_dump()
+    if name not in SSVEP_DECODERS:
+        raise FlickerlabError(
+            f"{name} does not decode flicker. Choose one of {', '.join(SSVEP_DECODERS)}."
+        )
     kept = {"false_per_minute", "forced", *(["window"] if settings.forced else [])}
     return {**settings.model_dump(include=kept), "name": name}

@@ -8,7 +8,7 @@ import pylsl
 from flickerlab.app._process import PARENT_GONE, Inbox, Pipe, drain, serve
 from flickerlab.app.acquisition._channels import Channel
 from flickerlab.app.acquisition._lsl import stream_info
-from flickerlab.app.acquisition._participant import Participant
+from flickerlab.app.acquisition.simulator._participant import Participant
 
 _TICK = 0.02
 

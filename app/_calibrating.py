@@ -1,0 +1,65 @@
+"""From recordings to a saved model."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app._model import Model, load_model
+from flickerlab.app.acquisition._naming import write_new
+from flickerlab.app.acquisition._recording import Recording
+from flickerlab.app.offline._calibrate_adaptive import calibrate_adaptive
+from flickerlab.app.offline._calibration import Calibration
+from flickerlab.app.offline._mental_tasks import calibrate_tasks
+from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.report._terminal import print_calibration
+
+
+def _calibration(recordings: Sequence[Recording], request: Request) -> Calibration:
+    tasks = [task_of(recording, request) for recording in recordings]
+    if len(tasks[0].classes) < 2:
+        raise FlickerlabError(
+            f"{recordings[0].path.name} has one class, so there is no model to make."
+        )
+    if not tasks[0].frequencies:
+        return calibrate_tasks(tasks, request)
+    if request.decoder not in (None, "adaptive"):
+        raise FlickerlabError(f"{request.decoder} learns nothing about flicker. Choose adaptive.")
+    return calibrate_adaptive(tasks, request)
+
+
+def calibrate_and_save(
+    recordings: Sequence[Recording], request: Request, out: Path | None
+) -> dict[str, Any]:
+    if out and out.exists() and out.stat().st_size:
+        try:
+            load_model(out)
+        except FlickerlabError:
+            raise FlickerlabError(
+                f"{out} exists and is not a model, so it is left alone. Give --out a new file name."
+            ) from None
+    calibration = _calibration(recordings, request)
+    print_calibration(calibration)
+    path = _save(calibration.model, recordings[0], out)
+    print(f"Model: {path}")
+    return {
+        "model": str(path),
+        "decoder": calibration.model.decoder,
+        "window": calibration.model.window,
+        "accuracy": calibration.model.expected_accuracy,
+        "accuracy_by_window": {f"{w:g}": right for w, right in calibration.by_window.items()},
+        "accuracy_by_target": calibration.by_class,
+        "weak_targets": calibration.weak_classes,
+        "weak_channels": calibration.weak_channels,
+    }
+
+
+def _save(model: Model, source: Recording, out: Path | None) -> Path:
+    """By default in the participant's folder, where `run` looks for it."""
+    content = model.model_dump_json().encode()
+    if out:
+        written = write_new(out.resolve(), content)
+        return written.replace(out.resolve())  # whole, or not at all
+    folders = [folder for folder in source.path.resolve().parents[:3] if folder.name[:4] == "sub-"]
+    folder = folders[0] / "models" if folders and source.session else Path.cwd()
+    return write_new(folder / f"{source.path.stem.removesuffix('_eeg')}_model.json", content)
