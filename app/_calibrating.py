@@ -6,7 +6,7 @@ from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._model import Model, load_model
-from flickerlab.app.acquisition._naming import write_new
+from flickerlab.app.acquisition._naming import owner_folder, replace_file, write_new
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._calibrate_adaptive import calibrate_adaptive
 from flickerlab.app.offline._calibration import Calibration
@@ -58,8 +58,7 @@ def _save(model: Model, source: Recording, out: Path | None) -> Path:
     """By default in the participant's folder, where `run` looks for it."""
     content = model.model_dump_json().encode()
     if out:
-        written = write_new(out.resolve(), content)
-        return written.replace(out.resolve())  # whole, or not at all
-    folders = [folder for folder in source.path.resolve().parents[:3] if folder.name[:4] == "sub-"]
-    folder = folders[0] / "models" if folders and source.session else Path.cwd()
+        return replace_file(out, content)
+    owner = owner_folder(source.path)
+    folder = owner / "models" if owner and source.session else Path.cwd()
     return write_new(folder / f"{source.path.stem.removesuffix('_eeg')}_model.json", content)

@@ -1,7 +1,20 @@
 """Words for the experimenter. They go to standard error, which the PsychoPy Runner shows."""
 
 import contextlib
+import io
+import os
 import sys
+
+from flickerlab.app._process import THREAD_VARIABLES
+
+
+def prepare_process() -> None:
+    """For a command or a Runner script, before NumPy is imported."""
+    for variable in THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Windows pipes cannot hold every letter
 
 
 def say(message: str) -> None:

@@ -75,10 +75,8 @@ class Child(Pipe):
     """Runs `module`, which calls `serve`. Its end is announced as `(f"{name} gone", None)`."""
 
     def __init__(self, name: str, module: str, inbox: Inbox) -> None:
-        # `-m` would let a study folder's own `random.py` or `signal.py` shadow the real ones.
-        start = f"import sys; sys.path[:] = {_import_path()!r}; import {module} as m; m.main()"
         self._process = subprocess.Popen(
-            [sys.executable, "-c", start],
+            python_command(f"import {module} as helper; helper.main()"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")},
@@ -98,9 +96,13 @@ class Child(Pipe):
             self._process.wait()
 
 
-def _import_path() -> list[str]:
-    """The parent's import path, with the working and the script's folder moved to the back."""
-    return [*sys.path[1:], *filter(None, sys.path[:1])]
+def python_command(code: str) -> list[str]:
+    """Runs `code` on this process's import path, but with the script's folder at the back.
+
+    Otherwise a study folder's own `random.py` or `signal.py` would shadow the real ones.
+    """
+    path = [*sys.path[1:], *filter(None, sys.path[:1])]
+    return [sys.executable, "-c", f"import sys; sys.path[:] = {path!r}; {code}"]
 
 
 def serve(work: Callable[[Pipe, Inbox], None]) -> None:

@@ -37,6 +37,9 @@ class SessionInfo(BaseModel):
     pilot: bool = False
     frame_locked: bool
     refresh_rate: float
+    screen: int = 0
+    photodiode: bool = False  # whether the patch was shown
+    display_lag: float = 0.0  # s already added to the times of markers and frames
     frequencies: list[float] = []  # as really shown
     sfreq: float  # as really sent
     channels: list[Channel]  # every channel of the stream, renamed as the protocol asks

@@ -1,11 +1,13 @@
 """A sitting: a run, its report, and after a calibration its model and the run that uses it."""
 
 import dataclasses
+import webbrowser
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._console import warn
+from flickerlab.app._console import say, warn
 from flickerlab.app._model import load_model
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.decoding._ssvep import switched
@@ -18,6 +20,7 @@ from flickerlab.protocols._imagery import MentalTasksProtocol
 from flickerlab.protocols._kinds import Protocol
 from flickerlab.protocols._ssvep import SsvepProtocol
 
+_PILOT_TRIALS = 3
 # For each flag, the setting it replaces in each kind of protocol.
 _PROTOCOL_FLAGS = {
     "decoder": {"mental-tasks": "decoder.name"},
@@ -28,26 +31,36 @@ _PROTOCOL_FLAGS = {
 }
 
 
-def run_sitting(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """`flags` are those of `flickerlab run`, by their names, without the ones not given."""
+def run_sitting(flags: Mapping[str, Any], *, ask: bool = False) -> dict[str, Any]:
+    """`flags` are those of `flickerlab run` that were given. With `ask`, a dialog adds to them."""
+    if ask:
+        from flickerlab.app.runner._dialog import ask_for_run
+
+        answered = ask_for_run(prepared({**flags, "resume": False})[0], flags)
+        if answered is None:
+            say("Cancelled.")
+            return {"ended": "cancelled"}
+        flags = answered
     protocol, options = prepared(flags)
     if "then" not in flags:
         return _run_and_report(protocol, options)
     following = {
         key: flags[key]
-        for key in flags.keys() - {"then", "trials", "seconds", "model", "resume", "block"}
+        for key in flags.keys()
+        - {"then", "trials", "seconds", "model", "resume", "block", "calibrate"}
     }
     following |= {"protocol": flags["then"], "seed": options.seed + 1}
     _check_sequence(protocol, prepared(following)[0])
-    calibration = _run_and_report(protocol, dataclasses.replace(options, calibrate=True))
+    calibration = _run_and_report(
+        protocol, dataclasses.replace(options, calibrate=True), waiting=True
+    )
     if calibration["ended"] != "finished" or "model" not in calibration:
         return calibration
     return {**run_sitting({**following, "model": calibration["model"]}), "calibration": calibration}
 
 
 def prepared(flags: Mapping[str, Any]) -> tuple[Protocol, RunOptions]:
-    known = {field.name for field in dataclasses.fields(RunOptions)}
-    options = RunOptions(**{key: flags[key] for key in known & flags.keys()})
+    options = RunOptions.from_flags(flags)
     protocol = load_protocol(flags["protocol"])
     if flags.get("resume"):
         return resumed(protocol, options)
@@ -61,7 +74,20 @@ def prepared(flags: Mapping[str, Any]) -> tuple[Protocol, RunOptions]:
     changes = _changes(protocol, flags, decoder)
     if "channels" in flags:
         changes["eeg.channels"] = flags["channels"]
-    return revised(protocol, changes), options
+    protocol = revised(protocol, changes)
+    return _as_pilot(protocol, options) if options.pilot else (protocol, options)
+
+
+def _as_pilot(protocol: Protocol, options: RunOptions) -> tuple[Protocol, RunOptions]:
+    """Windowed, and short."""
+    if isinstance(protocol, SsvepProtocol):
+        changes = {
+            "timing.flicker": min(protocol.timing.flicker, max(20, protocol.decoder.window or 0))
+        }
+    else:
+        changes = {"timing.between_blocks": min(protocol.timing.between_blocks, 3)}
+    trials = options.trials or _PILOT_TRIALS
+    return revised(protocol, changes), dataclasses.replace(options, windowed=True, trials=trials)
 
 
 def _changes(protocol: Protocol, flags: Mapping[str, Any], decoder: str | None) -> dict[str, Any]:
@@ -97,7 +123,10 @@ def _check_sequence(first: Protocol, second: Protocol) -> None:
         )
 
 
-def _run_and_report(protocol: Protocol, options: RunOptions) -> dict[str, Any]:
+def _run_and_report(
+    protocol: Protocol, options: RunOptions, *, waiting: bool = False
+) -> dict[str, Any]:
+    """With `waiting`, another run follows, so no browser is put in front of the participant."""
     finished = run_session(protocol, options)
     # Imported only now, to keep the wait before the first screen short.
     from flickerlab.app._calibrating import calibrate_and_save
@@ -116,4 +145,6 @@ def _run_and_report(protocol: Protocol, options: RunOptions) -> dict[str, Any]:
             results["model"] = calibrate_and_save([recording], Request(), None)["model"]
         except FlickerlabError as error:
             warn(f"No model was made. {error}")
+    if finished.attended and not waiting:
+        webbrowser.open(Path(results["report"]).as_uri())
     return {**results, "ended": finished.reason, "error": finished.failure}

@@ -157,6 +157,10 @@ class Canvas:
         if text:
             self.picture((text, size, colour, bold, width), paint, at)
 
+    def forget(self, key: Hashable) -> None:
+        """Have the picture known as `key` painted anew."""
+        self._pictures.pop(key, None)
+
     def discard(self) -> None:
         """Forget what was drawn since the last flip, so drawing can serve to warm the caches."""
         self.window.clearBuffer()

@@ -34,6 +34,10 @@ def _screens() -> list[Any]:
         ) from error
 
 
+def screen_sizes() -> list[tuple[int, int]]:
+    return [(screen.width, screen.height) for screen in _screens()]
+
+
 def _screen(number: int) -> Any:
     screens = _screens()
     if not 0 <= number < len(screens):

@@ -1,4 +1,6 @@
 import ast
+import importlib
+import re
 import subprocess
 import sys
 
@@ -48,3 +50,26 @@ def test_help_imports_nothing_heavy():
     assert "replay" in ran.stdout
     assert "argparse" in imported
     assert not imported & {"psychopy", "mne", "sklearn", "numpy", "pylsl"}
+
+
+def test_nothing_relies_on_posix():
+    posix_only = re.compile(
+        r"os\.(fork|kill|setsid|getuid|mkfifo|symlink)|multiprocessing|preexec_fn|fcntl|termios"
+        r"|import (resource|pwd)|signal\.SIG(?!INT|_IGN)|[\"']/(tmp|home|usr|var)\b|shell=True"
+    )
+    sources = [path for folder in FORBIDDEN for path in (ROOT / folder).rglob("*.py")]
+    found = [(p.name, m[0]) for p in sources for m in posix_only.finditer(p.read_text("utf-8"))]
+    assert found == []
+
+
+def test_the_public_api_is_the_documented_one():
+    public = {
+        name: module.__all__
+        for name in ("analysis", "stimuli", "app", "app.runner")
+        if (module := importlib.import_module(f"flickerlab.{name}"))
+    }
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for package, names in public.items():
+        for name in names:
+            assert getattr(importlib.import_module(f"flickerlab.{package}"), name).__doc__
+            assert f"`{name}" in page

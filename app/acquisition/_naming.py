@@ -36,6 +36,12 @@ def participant_folder(out: Path, participant: str) -> Path:
     return out.resolve() / f"sub-{bids_label(participant)}"
 
 
+def owner_folder(recording: Path) -> Path | None:
+    """The participant's folder that a recording lies in, if it lies in one."""
+    folders = recording.resolve().parents[:3]
+    return next((folder for folder in folders if folder.name.startswith("sub-")), None)
+
+
 def recording_stem(
     out: Path, participant: str, session: str | None, protocol_name: str, *, pilot: bool = False
 ) -> Path:
@@ -84,9 +90,18 @@ def write_new(path: Path, content: bytes) -> Path:
     return created
 
 
+def replace_file(path: Path, content: bytes) -> Path:
+    """For what can be made again. The old file stays until the new one is whole."""
+    return write_new(path.resolve(), content).replace(path.resolve())
+
+
+def nearest_existing(folder: Path) -> Path:
+    return next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+
+
 def check_writable(folder: Path, needed_bytes: float = 0) -> float:
     """Refuse a folder that is read-only or too full, without creating it. Returns free bytes."""
-    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    existing = nearest_existing(folder)
     try:
         with tempfile.TemporaryFile(dir=existing) as probe:
             probe.write(b"probe")
@@ -95,8 +110,8 @@ def check_writable(folder: Path, needed_bytes: float = 0) -> float:
         raise FlickerlabError(_unwritable(existing, error)) from error
     if free < needed_bytes:
         raise FlickerlabError(
-            f"{existing} has {free / 1e6:.0f} MB free, and this run needs up to "
-            f"{needed_bytes / 1e6:.0f} MB. Free some space, or choose another folder with --out."
+            f"{existing} has {free / 1e6:.0f} MB free, and up to {needed_bytes / 1e6:.0f} MB "
+            "are needed. Free some space, or choose another folder with --out."
         )
     return free
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from flickerlab.analysis._selector import Update
+from flickerlab.analysis._types import Array
 from flickerlab.app._process import Inbox, drain
 from flickerlab.app._session import FRAME_STREAM, MARKER_STREAM, SCORE_STREAM, SessionInfo
 from flickerlab.app.acquisition._channels import OTHER, Channel
@@ -31,6 +32,13 @@ def marker_info(session: SessionInfo) -> Any:
     return stream_info(MARKER_STREAM, "Markers", channels, value_type="string", session=header)
 
 
+def frame_row(
+    session: SessionInfo, refresh: int, dropped: int, levels: Array | None, patch: bool
+) -> list[float]:
+    shown = [np.nan] * len(session.frequencies) if levels is None else levels.tolist()
+    return [refresh, dropped, *shown, *[float(patch)] * session.photodiode]
+
+
 def _table(name: str, kind: str, columns: Sequence[str]) -> str:
     return str(stream_info(name, kind, [Channel(column, OTHER) for column in columns]).as_xml())
 
@@ -42,11 +50,11 @@ class SessionFile:
         self, stem: Path, session: SessionInfo, eeg_header: str, on_failure: Callable[[str], None]
     ) -> None:
         classes = session.protocol.classes
-        flickering = classes if session.frequencies else []
+        shown = (classes if session.frequencies else []) + ["photodiode"] * session.photodiode
         headers = {
             "eeg": eeg_header,
             "marker": marker_info(session).as_xml(),
-            "frame": _table(FRAME_STREAM, "Frames", ["refresh", "dropped", *flickering]),
+            "frame": _table(FRAME_STREAM, "Frames", ["refresh", "dropped", *shown]),
             "score": _table(SCORE_STREAM, "Scores", ["trial", *classes]),
         }
         self.path, file = create_numbered(stem)

@@ -14,7 +14,7 @@ def protocols(_: Namespace) -> dict[str, Any]:
 
 
 def streams(_: Namespace) -> dict[str, Any]:
-    from flickerlab.app.acquisition._lsl import describe, visible_streams
+    from flickerlab.app.acquisition._lsl import describe, is_eeg, visible_streams
 
     found = visible_streams(2.0)
     print("\n".join(map(describe, found)) or "No LSL stream is in reach.")
@@ -23,6 +23,7 @@ def streams(_: Namespace) -> dict[str, Any]:
             {
                 "name": info.name(),
                 "type": info.type(),
+                "eeg": is_eeg(info),
                 "channels": info.channel_count(),
                 "sfreq": info.nominal_srate(),
                 "host": info.hostname(),

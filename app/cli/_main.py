@@ -1,7 +1,6 @@
 """Parsing, dispatch, and the rules for output and errors that all commands share."""
 
 import contextlib
-import io
 import json
 import os
 import sys
@@ -9,22 +8,17 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._console import say
-from flickerlab.app._process import THREAD_VARIABLES
-from flickerlab.app.cli._parser import build_parser
+from flickerlab.app._console import prepare_process, say
+from flickerlab.app.cli._parser import parse
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status: 0, or 2 after a mistake the user can mend."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # Windows pipes cannot hold every letter
-    for variable in THREAD_VARIABLES:
-        os.environ.setdefault(variable, "1")
-    parsed = build_parser().parse_args(arguments)
-    module, function = parsed.handler.split(":")
-    as_json = getattr(parsed, "json", False)
+    prepare_process()
     try:
+        parsed = parse(arguments)
+        module, function = parsed.handler.split(":")
+        as_json = parsed.json
         with _output_on_stderr() if as_json else contextlib.nullcontext():
             result = getattr(import_module(f"flickerlab.app.cli.{module}"), function)(parsed)
     except FlickerlabError as error:

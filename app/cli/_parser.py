@@ -1,10 +1,12 @@
 """The commands and their flags. Imports nothing heavy, so that `--help` answers at once."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
+from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.cli._values import (
     band,
     classes,
@@ -22,10 +24,10 @@ _DECODERS = (*_SSVEP_DECODERS, "riemann", "csp", "mlp", "committee")
 
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"Error: {message}. See `{self.prog} --help`.\n")
+        raise FlickerlabError(f"{message}. See `{self.prog} --help`.")
 
 
-def build_parser() -> ArgumentParser:
+def parse(arguments: Sequence[str] | None) -> Namespace:
     parser = _Parser(
         prog="flickerlab",
         description="Brain-computer interface experiments in PsychoPy. Try `flickerlab demo`.",
@@ -33,9 +35,20 @@ def build_parser() -> ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=metadata.version("flickerlab"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_demo, _run, _analyze, _calibrate, _detect, _replay, _info, _listings):
+    for add in (
+        _demo,
+        _run,
+        _checks,
+        _analyze,
+        _calibrate,
+        _detect,
+        _replay,
+        _info,
+        _files,
+        _listings,
+    ):
         add(commands)
-    return parser
+    return parser.parse_args(arguments)
 
 
 def _command(commands: Any, name: str, handler: str, summary: str) -> ArgumentParser:
@@ -92,6 +105,21 @@ def _report_flags(parser: ArgumentParser) -> None:
     add("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
 
 
+def _source_flags(parser: ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group().add_argument
+    source("--stream", metavar="NAME", help="an LSL stream's name or source ID (default: the EEG)")
+    source("--simulate", action="store_true", help="use a simulated participant")
+    source("--board", metavar="NAME", help="a BrainFlow board: cyton, muse-2, synthetic, ...")
+    parser.add_argument("--board-address", metavar="PORT", help="its port, MAC, IP:port or name")
+
+
+def _screen_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--screen", type=int, metavar="N", help="which screen, from 0")
+    add("--windowed", action="store_true", help="do not fill the screen")
+    add("--refresh-rate", type=number(24, 520), metavar="HZ", help="the monitor's stated rate")
+
+
 def _session_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--participant", help="the participant's code")
@@ -99,14 +127,15 @@ def _session_flags(parser: ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="where recordings go (default: recordings)")
     add("--trials", type=int, metavar="N", help="run this many trials")
     add("--decoder", choices=_DECODERS, help="in place of the protocol's")
-    add("--model", metavar="FILE", help="from `calibrate`; or `latest`, or `none`")
+    add("--model", metavar="FILE", help="from `calibrate`; or latest, fitting, none")
     _caution_flag(parser)
     _channels_flag(parser)
     add("--seed", type=number(0, 2**32, int), help="fixes the trial order and the simulator")
-    add("--language", choices=("en",), help="of the participant's screens")
-    add("--screen", type=int, metavar="N", help="which screen, from 0")
-    add("--windowed", action="store_true", help="do not fill the screen")
-    add("--refresh-rate", type=number(24, 520), metavar="HZ", help="the monitor's stated rate")
+    add("--language", choices=("en", "pt", "es"), help="of the participant's screens")
+    _screen_flags(parser)
+    add("--check-signal", action="store_true", help="show the signal check first")
+    add("--photodiode", action="store_true", help="flash a patch in the corner, for `timing`")
+    add("--sim-lag", type=number(0, 0.25), metavar="S", help="the simulated display's lag")
     add("--no-evidence", action="store_true", help="hide the growing evidence bars")
     add("--sim-strength", type=number(0, 100), metavar="X", help="simulated response; 0 is none")
     add("--yes", action="store_true", help="no dialog, no key presses; the warning is printed")
@@ -124,9 +153,7 @@ def _run(commands: Any) -> None:
     parser = _command(commands, "run", "_run:run", "run a protocol and record it")
     add = parser.add_argument
     add("protocol", metavar="PROTOCOL", help="a built-in name or a TOML file")
-    source = parser.add_mutually_exclusive_group().add_argument
-    source("--stream", metavar="NAME", help="an LSL stream's name or source ID (default: the EEG)")
-    source("--simulate", action="store_true", help="use a simulated participant")
+    _source_flags(parser)
     _session_flags(parser)
     add("--frequencies", type=frequencies, metavar="13,21,17", help="in place of the targets")
     add("--seconds", type=float, help="how long a trial, or free selection, lasts")
@@ -134,8 +161,43 @@ def _run(commands: Any) -> None:
     start = parser.add_mutually_exclusive_group().add_argument
     start("--resume", action="store_true", help="go on with the participant's interrupted sitting")
     start("--block", type=int, metavar="N", help="start at this block")
+    add("--calibrate", action="store_true", help="make a model from the run when it ends")
     add("--then", metavar="PROTOCOL", help="after a calibration, go on with this and the new model")
     add("--pilot", action="store_true", help="windowed, short, and marked as a pilot")
+
+
+def _checks(commands: Any) -> None:
+    monitor = _command(commands, "monitor", "_checks:monitor", "check the signal of each channel")
+    _source_flags(monitor)
+    _channels_flag(monitor)
+    monitor.add_argument("--screen", type=int, metavar="N", help="which screen, from 0")
+    monitor.add_argument("--seconds", type=number(3, 86_400), help="close after this long")
+    monitor.add_argument("--yes", action="store_true", help="no key presses: close after 4 s")
+
+    doctor = _command(commands, "doctor", "_checks:doctor", "check the screen, LSL and the disk")
+    _screen_flags(doctor)
+    doctor.add_argument("--out", type=Path, metavar="DIR", help="where recordings will go")
+
+    timing = _command(commands, "timing", "_checks:timing", "measure display lag by photodiode")
+    timing.add_argument("recording", type=Path, metavar="REC", help="made with --photodiode")
+    timing.add_argument("--channel", help="the photodiode's, if its name does not say so")
+    timing.add_argument("--save", action="store_true", help="apply the lag to later runs")
+    timing.add_argument("--out", type=Path, metavar="DIR", help="theirs (default: this one's)")
+
+
+def _files(commands: Any) -> None:
+    export = _command(commands, "export", "_files:export", "write recordings as BIDS, EDF+ or FIF")
+    add = export.add_argument
+    add("recordings", type=Path, nargs="+", metavar="REC")
+    add("--format", choices=("bids", "edf", "fif"), default="bids", help="default: bids")
+    add("--out", type=Path, default=Path("export"), metavar="DIR", help="default: export")
+    add("--participant", help="for BIDS, where the file does not say")
+    add("--task", help="for BIDS, in place of the protocol's name")
+    add("--mains", type=int, choices=(50, 60), help="for BIDS, the power line's frequency")
+    add("--sfreq", type=number(1, 1e5), metavar="HZ", help="the rate, where the file cannot say")
+
+    init = _command(commands, "init", "_files:init", "write a study folder for the PsychoPy Runner")
+    init.add_argument("folder", type=Path, metavar="DIR")
 
 
 def _analyze(commands: Any) -> None:

@@ -1,10 +1,15 @@
 """`run` and `demo`."""
 
+import sys
 from argparse import Namespace
 from typing import Any
 
 from flickerlab.app._sitting import run_sitting
+from flickerlab.app.live._xvfb import lacks_display
 
 
 def run(arguments: Namespace) -> dict[str, Any]:
-    return run_sitting({key: value for key, value in vars(arguments).items() if value is not None})
+    flags = {key: value for key, value in vars(arguments).items() if value is not None}
+    # With nobody named, the dialog asks, unless there is nobody to ask.
+    at_keyboard = sys.stdin is not None and sys.stdin.isatty() and not lacks_display()
+    return run_sitting(flags, ask=at_keyboard and not (arguments.yes or arguments.participant))

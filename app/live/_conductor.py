@@ -10,6 +10,7 @@ import numpy as np
 
 from flickerlab.analysis._selector import Update
 from flickerlab.app._console import say, warn
+from flickerlab.app.live._monitor import show_signal
 from flickerlab.app.live._stage import Draw, Interrupted, Stage, Stopped
 from flickerlab.protocols._schedule import PlannedTrial
 from flickerlab.stimuli._canvas import AMBER, GREY
@@ -17,6 +18,7 @@ from flickerlab.stimuli._canvas import AMBER, GREY
 _RESULT_WAIT = 2.5  # s for a trial's last samples to arrive and be decoded
 _UNATTENDED_READING = 2.0
 _UNATTENDED_PATIENCE = 120.0  # s to wait for a lost stream when nobody is there to press Escape
+_UNATTENDED_CHECK = 4.0
 _SETTLE = 2.0
 _END_SCREEN = 1.5
 
@@ -47,14 +49,17 @@ class Conductor:
     def trial(self, planned: PlannedTrial) -> None:
         raise NotImplementedError
 
-    def run(self, planned: Sequence[PlannedTrial]) -> str:
+    def run(self, planned: Sequence[PlannedTrial], *, check_signal: bool = False) -> str:
         """Run the session. Returns how it ended: "finished", "escape", "signal" or "failure"."""
         stage = self.stage
         try:
             self.prepare(planned)
             self.canvas.discard()
             stage.mark("run_start", trials=len(planned))
+            if check_signal:
+                self._check_signal()
             self._introduce(planned[0].block)
+            stage.begun = True
             for block, trials in itertools.groupby(planned, lambda trial: trial.block):
                 if block != planned[0].block:
                     self._take_break(block)
@@ -67,6 +72,7 @@ class Conductor:
             reason = str(stop) or "escape"
             self.canvas.discard()
             self._abort(reason)
+        stage.begun = False
         stage.mark("run_end", reason=reason)
         stage.show()  # a blank frame first: it needs no preparation, so flicker ends at once
         if reason == "finished":
@@ -144,7 +150,7 @@ class Conductor:
     def _introduce(self, block: int) -> None:
         if self.flickers and self.attended:
             warning = self.screen("warning_title", "warning", "warning_hint", colour=AMBER)
-            self._await_space(warning)
+            self._await_key(warning, "space")
             self.stage.mark("warning_acknowledged")
         self._instruct(block)
 
@@ -172,15 +178,21 @@ class Conductor:
     def _instruct(self, block: int) -> None:
         hint = "start_hint" if self.attended else ""
         instructions = self.screen("instructions_title", self.instructions(block), hint)
-        if self.attended:
-            self._await_space(instructions)
-        else:
+        if not self.attended:
             self.stage.play(instructions, _UNATTENDED_READING, interruptible=False)
+        while self.attended and self._await_key(instructions, "space", "s") == "s":
+            self._check_signal()
 
-    def _await_space(self, draw: Draw) -> None:
+    def _check_signal(self) -> None:
+        show_signal(self.stage, None if self.attended else _UNATTENDED_CHECK)
+
+    def _await_key(self, draw: Draw, *keys: str) -> str:
         # A key pressed before the words appeared has not acknowledged them.
         self.stage.play(draw, 0.3, interruptible=False)
-        self.stage.play(draw, until=lambda: "space" in self.stage.pressed, interruptible=False)
+        self.stage.play(
+            draw, until=lambda: set(keys) & set(self.stage.pressed), interruptible=False
+        )
+        return next(key for key in keys if key in self.stage.pressed)
 
     def _attempt(self, planned: PlannedTrial) -> bool:
         """Run a trial. False if it was interrupted before its result, and must be repeated."""
@@ -206,7 +218,7 @@ class Conductor:
         stage.show()
         if reason == "pause":
             say("Paused. Space goes on.")
-            self._await_space(self.screen("paused", hint="paused_hint"))
+            self._await_key(self.screen("paused", hint="paused_hint"), "space")
         if not stage.link.flowing or reason == "signal":
             waiting = self.screen("signal_lost", "signal_lost_body")
             patience = None if self.attended else _UNATTENDED_PATIENCE

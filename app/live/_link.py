@@ -7,7 +7,6 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
-import numpy as np
 import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
@@ -17,8 +16,9 @@ from flickerlab.analysis._types import Array
 from flickerlab.app._console import say, warn
 from flickerlab.app._process import Child, Inbox, drain
 from flickerlab.app._session import SessionInfo
+from flickerlab.app.acquisition._channels import Channel
 from flickerlab.app.acquisition._inlet import StreamFacts
-from flickerlab.app.acquisition._session_file import marker_info
+from flickerlab.app.acquisition._session_file import frame_row, marker_info
 from flickerlab.stimuli._clock import Flip
 
 _START_SECONDS = 90.0  # a first import can be that slow behind a virus scanner
@@ -32,15 +32,17 @@ class Link:
         self.decoding = True
         self.failure: str | None = None
         self.updates: deque[tuple[Update, float]] = deque()  # each with its samples' arrival
+        self.eeg: deque[Array] = deque()
+        self.channels: list[Channel] = []
+        self.sfreq = 0.0
         self._inbox: Inbox = SimpleQueue()
         self._answers: dict[str, Any] = {}
         self._recorder = Child("recorder", "flickerlab.app.live._recorder", self._inbox)
         self._source: Child | None = None
         self._simulating = False
         self._outlet: Any = None
-        self._names: list[str] = []
+        self._session: SessionInfo | None = None
         self._told: set[tuple[str, str]] = set()
-        self._blank: list[float] = []
 
     def start_source(self, module: str, settings: dict[str, Any], *, simulating: bool) -> str:
         """Start a process that offers an EEG stream. Returns the stream's source ID."""
@@ -51,34 +53,44 @@ class Link:
     def connect(self, stream: str | None) -> StreamFacts:
         self._recorder.send("connect", stream)
         facts: StreamFacts = self._await("connected")
+        self.channels, self.sfreq = facts.channels, facts.sfreq
         return facts
 
     def begin(self, stem: Path, session: SessionInfo) -> Path:
         """Start recording and decoding. Returns the file's path."""
-        self._names = [session.channels[index].name for index in session.decoded]
-        self._blank = [np.nan] * len(session.frequencies)
+        self._session, self.channels = session, session.channels
         self._outlet = pylsl.StreamOutlet(marker_info(session.model_copy(update={"model": None})))
         self._recorder.send("begin", (stem, session))
         path: Path = self._await("recording")
         self._await("ready")
         return path
 
-    def mark(self, marker: dict[str, Any], flip_time: float) -> None:
-        self._outlet.push_sample([json.dumps(marker)], flip_time)
-        self._recorder.send("marker", (marker, flip_time))
-        if self._source and self._simulating:
-            self._source.send("marker", (marker, flip_time))
+    def relay_eeg(self, wanted: bool) -> None:
+        """Whether the raw EEG is to come here too, into `eeg`."""
+        self.eeg.clear()
+        self._recorder.send("relay", wanted)
 
-    def frame(self, flip: Flip, levels: Array | None) -> None:
-        shown = self._blank if levels is None else levels.tolist()
-        self._recorder.send("frame", ([flip.refresh, flip.dropped, *shown], flip.time))
+    def mark(self, marker: dict[str, Any], flip_time: float) -> None:
+        assert self._session
+        shown_at = flip_time + self._session.display_lag
+        self._outlet.push_sample([json.dumps(marker)], shown_at)
+        self._recorder.send("marker", (marker, shown_at))
         if self._source and self._simulating:
-            self._source.send("frame", (levels, flip.time))
+            self._source.send("hear", (marker, flip_time))
+
+    def frame(self, flip: Flip, levels: Array | None, patch: bool) -> None:
+        if self._session:
+            row = frame_row(self._session, flip.refresh, flip.dropped, levels, patch)
+            self._recorder.send("frame", (row, flip.time + self._session.display_lag))
+        if self._source and self._simulating:
+            self._source.send("see", (levels, patch, flip.time))
 
     def poll(self, wait: float = 0.0) -> None:
         for kind, payload in drain(self._inbox, wait):
             if kind == "update":
                 self.updates.append(payload)
+            elif kind == "eeg":
+                self.eeg.append(payload)
             elif kind == "flowing":
                 self.flowing = payload
                 say("The EEG is back." if payload else "Warning: the EEG stream has stopped.")
@@ -108,7 +120,9 @@ class Link:
                 self.failure = self.failure or payload
 
     def _name_dead_channels(self, verdicts: list[str]) -> None:
-        for name, verdict in zip(self._names, verdicts, strict=True):
+        assert self._session
+        names = [self.channels[index].name for index in self._session.decoded]
+        for name, verdict in zip(names, verdicts, strict=True):
             if verdict != GOOD and (name, verdict) not in self._told:
                 self._told.add((name, verdict))
                 warn(f"Channel {name} is {verdict}, and is left out while that lasts.")

@@ -25,13 +25,15 @@ def with_chosen_model(session: SessionInfo, options: RunOptions) -> SessionInfo:
             misfit = f"{path.name}: {error}".rstrip(".") if misfit == "There is none" else misfit
             continue
         if fitted.model and fitted.model.simulated == session.simulated:
-            accepted = options.model == "latest" or _offer(path, options)
+            accepted = options.model is not None or _offer(path, options)
             return _announced(fitted, path) if accepted else session
     if options.model == "latest":
         raise FlickerlabError(
             f"No model of participant {options.participant} fits this run. {misfit}. "
             "Run a calibration first, or leave the model out."
         )
+    if options.model == "fitting":
+        say("No model of this participant fits, so the run goes without one.")
     return session
 
 

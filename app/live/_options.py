@@ -1,8 +1,10 @@
 """What the experimenter chooses for one run."""
 
 import secrets
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -15,7 +17,12 @@ class RunOptions:
     stream: str | None = None
     simulate: bool = False
     sim_strength: float = 1.0
-    model: str | None = None  # a file, "latest" or "none"; None offers the latest
+    sim_lag: float = 0.0
+    board: str | None = None
+    board_address: str | None = None
+    photodiode: bool = False
+    check_signal: bool = False
+    model: str | None = None  # a file, "latest", "fitting" (the latest, if any) or "none"
     trials: int | None = None
     block: int = 1
     seed: int = field(default_factory=lambda: secrets.randbelow(2**31))
@@ -26,11 +33,24 @@ class RunOptions:
     yes: bool = False
     allow_unsynced: bool = False
     pilot: bool = False
-    calibrate: bool = False  # make a model afterwards, though the protocol does not ask
+    calibrate: bool = False
 
     @property
     def model_file(self) -> Path | None:
-        return Path(self.model) if self.model and self.model not in ("latest", "none") else None
+        return (
+            Path(self.model)
+            if self.model and self.model not in ("latest", "fitting", "none")
+            else None
+        )
+
+    @classmethod
+    def from_flags(cls, flags: Mapping[str, Any]) -> "RunOptions":
+        known = {setting.name for setting in fields(cls)}
+        return cls(**{key: flags[key] for key in known & flags.keys() if flags[key] is not None})
+
+    @property
+    def is_artificial(self) -> bool:
+        return self.simulate or (self.board or "").lower().startswith("synthetic")
 
     @property
     def may_be_unsynced(self) -> bool:

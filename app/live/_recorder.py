@@ -32,6 +32,7 @@ class _Recorder:
         self._header = ""
         self._heard = np.inf
         self._flowing = True
+        self._relaying = False
         self._pinged: float | None = np.inf  # until the decoder has started, it may take its time
         self._next_ping = 0.0
         self._stop_at = np.inf
@@ -75,10 +76,15 @@ class _Recorder:
 
     def _on_chunk(self, chunk: Chunk) -> None:
         self._heard = chunk.arrived
+        if self._relaying:
+            self._parent.send("eeg", chunk.samples)
         if self._file:
             self._store(chunk)
-        else:
+        elif not self._relaying:  # a signal check on its own records nothing
             self._early.append(chunk)
+
+    def _on_relay(self, wanted: bool) -> None:
+        self._relaying = wanted
 
     def _store(self, chunk: Chunk) -> None:
         assert self._file

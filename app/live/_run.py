@@ -2,45 +2,38 @@
 
 import contextlib
 import gc
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import pylsl
 
-from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import say, warn
+from flickerlab.app._display_lag import saved_lag
 from flickerlab.app._session import SessionInfo, software_versions
 from flickerlab.app.acquisition._channels import CENTRAL, OCCIPITAL, pick, renamed
 from flickerlab.app.acquisition._inlet import StreamFacts
-from flickerlab.app.acquisition._lsl import confine_to_loopback
 from flickerlab.app.acquisition._naming import check_writable, recording_stem
 from flickerlab.app.decoding._session import session_decoding
 from flickerlab.app.live._conductor import Conductor
 from flickerlab.app.live._imagery import LedConductor, MentalTasksConductor
-from flickerlab.app.live._link import Link
 from flickerlab.app.live._model_choice import with_chosen_model
 from flickerlab.app.live._options import RunOptions
+from flickerlab.app.live._screen import check_targets, measure, with_display
+from flickerlab.app.live._source import connected
 from flickerlab.app.live._ssvep import CuedConductor, FreeConductor, protocol_flicker
 from flickerlab.app.live._stage import Stage
-from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
 from flickerlab.protocols._imagery import LedImageryProtocol, MentalTasksProtocol
 from flickerlab.protocols._kinds import Protocol
 from flickerlab.protocols._schedule import schedule, shared_harmonics
 from flickerlab.protocols._ssvep import SsvepProtocol
 from flickerlab.stimuli._canvas import Canvas
-from flickerlab.stimuli._clock import FrameClock, Refresh
-from flickerlab.stimuli._flicker import check_showable
-from flickerlab.stimuli._window import measure_refresh, nominal_rate, open_window, pressed_keys
+from flickerlab.stimuli._clock import FrameClock
+from flickerlab.stimuli._photodiode import Patch
+from flickerlab.stimuli._window import nominal_rate, open_window, pressed_keys
 from flickerlab.stimuli._wording import wording
 
-_USUAL_RATE = 60.0  # only to pace a screen that has no rate to measure
 _REGIONS = {"ssvep": OCCIPITAL, "mental-tasks": None, "led-imagery": CENTRAL}
-SYNC_REMEDY = (
-    "Switch vertical sync on and variable refresh (G-Sync, FreeSync) off in the graphics driver, "
-    "run full screen on a single monitor, and close other programs."
-)
 
 
 @dataclass(frozen=True)
@@ -48,6 +41,7 @@ class Finished:
     path: Path
     reason: str
     failure: str | None
+    attended: bool
 
 
 def run_session(protocol: Protocol, options: RunOptions) -> Finished:
@@ -58,36 +52,35 @@ def run_session(protocol: Protocol, options: RunOptions) -> Finished:
         options.out, options.participant, options.session, protocol.name, pilot=options.pilot
     )
     check_writable(stem.parent)
-    if options.simulate:
-        confine_to_loopback()
     with contextlib.ExitStack() as cleanup:
-        link = Link()
-        cleanup.callback(link.close)
-        facts = _connect(link, protocol, options)
+        link, facts = cleanup.enter_context(connected(protocol, options))
         session = with_chosen_model(describe_session(protocol, options, facts), options)
         session_decoding(session)  # refuses what cannot be decoded, while nothing is lost yet
         seconds = len(planned) * protocol.timing.longest_trial
         check_writable(stem.parent, seconds * facts.sfreq * (9 + 8 * len(facts.channels)) + 2e7)
-        options = _with_display(options)
+        options = with_display(options)
         nominal = options.refresh_rate or nominal_rate(options.screen)
         if isinstance(protocol, SsvepProtocol):
-            _check_targets(protocol, nominal)
+            check_targets(protocol, nominal)
         _announce(session, facts, options)
         window = open_window(screen=options.screen, windowed=options.windowed)
         cleanup.callback(window.close)
-        refresh = _measure(window, nominal, options)
+        refresh = measure(window, nominal, options)
         session.frame_locked, session.refresh_rate = refresh.locked, refresh.rate
         if isinstance(protocol, SsvepProtocol):
             session.frequencies = protocol_flicker(protocol, refresh.rate).shown
         clock = FrameClock(window.flip, refresh.rate, locked=refresh.locked, now=pylsl.local_clock)
-        stage = Stage(Canvas(window), clock, link, wording(options.language), pressed_keys)
+        session.display_lag = saved_lag(options.out, session)
+        canvas = Canvas(window)
+        patch = Patch(canvas, refresh.rate) if options.photodiode else None
+        stage = Stage(canvas, clock, link, wording(options.language), pressed_keys, patch)
         conductor = conductor_for(stage, session, attended=not options.yes)
         path = link.begin(stem, session)
         say(f"Recording to {path}")
         gc.freeze()  # a full collection over PsychoPy's objects would cost several frames
         cleanup.callback(gc.unfreeze)
-        reason = conductor.run(planned)
-    return Finished(path, reason, link.failure)
+        reason = conductor.run(planned, check_signal=options.check_signal)
+    return Finished(path, reason, link.failure, not options.yes)
 
 
 def conductor_for(stage: Stage, session: SessionInfo, *, attended: bool) -> Conductor:
@@ -99,21 +92,6 @@ def conductor_for(stage: Stage, session: SessionInfo, *, attended: bool) -> Cond
         return LedConductor(stage, protocol, attended=attended)
     kind = FreeConductor if protocol.trials.mode == "free" else CuedConductor
     return kind(stage, protocol, attended=attended)
-
-
-def _connect(link: Link, protocol: Protocol, options: RunOptions) -> StreamFacts:
-    stream = options.stream
-    if options.simulate:
-        settings = {
-            "protocol": protocol,
-            "person": options.participant,
-            "seed": options.seed,
-            "strength": options.sim_strength,
-        }
-        stream = link.start_source(
-            "flickerlab.app.acquisition.simulator._process", settings, simulating=True
-        )
-    return link.connect(stream)
 
 
 def describe_session(protocol: Protocol, options: RunOptions, facts: StreamFacts) -> SessionInfo:
@@ -129,7 +107,9 @@ def describe_session(protocol: Protocol, options: RunOptions, facts: StreamFacts
         session=options.session,
         started=datetime.now().astimezone().isoformat(timespec="seconds"),
         language=options.language,
-        simulated=options.simulate,
+        simulated=options.is_artificial,
+        screen=options.screen,
+        photodiode=options.photodiode,
         pilot=options.pilot,
         frame_locked=False,
         refresh_rate=0,
@@ -139,27 +119,6 @@ def describe_session(protocol: Protocol, options: RunOptions, facts: StreamFacts
         decoded=pick(channels, protocol.eeg.channels, region=_REGIONS[protocol.kind]),
         versions=software_versions(),
     )
-
-
-def _with_display(options: RunOptions) -> RunOptions:
-    if not lacks_display():
-        return options
-    if not options.may_be_unsynced:
-        raise FlickerlabError(
-            "There is no display. Start from a desktop session, or add --allow-unsynced to run "
-            "unseen on a virtual screen."
-        )
-    start_virtual_display()
-    say("There is no display, so this runs unseen on a virtual one (Xvfb).")
-    return replace(options, yes=True)
-
-
-def _check_targets(protocol: SsvepProtocol, nominal: float | None) -> None:
-    try:
-        check_showable([target.frequency for target in protocol.targets], nominal or _USUAL_RATE)
-    except FlickerlabError as error:
-        unknown = " This screen does not state its rate; if it is faster, give --refresh-rate."
-        raise FlickerlabError(str(error) + ("" if nominal else unknown)) from None
 
 
 def _announce(session: SessionInfo, facts: StreamFacts, options: RunOptions) -> None:
@@ -177,20 +136,3 @@ def _announce(session: SessionInfo, facts: StreamFacts, options: RunOptions) -> 
     if options.yes:
         words = wording(options.language)
         say(f"{words['warning_title']}. {' '.join(words['warning'].split())}")
-
-
-def _measure(window: Any, nominal: float | None, options: RunOptions) -> Refresh:
-    refresh = measure_refresh(window.flip, pylsl.local_clock, nominal=nominal, fallback=_USUAL_RATE)
-    if refresh.locked:
-        say(f"Screen: {refresh.rate:.2f} Hz, frame-locked.")
-    elif options.may_be_unsynced:
-        warn(
-            f"Not frame-locked: {refresh.problem}. Frames are paced by the clock at "
-            f"{refresh.rate:.5g} Hz, and the recording says so."
-        )
-    else:
-        raise FlickerlabError(
-            f"This screen is not frame-locked: {refresh.problem}. {SYNC_REMEDY} "
-            "To go on regardless, add --allow-unsynced."
-        )
-    return refresh

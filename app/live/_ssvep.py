@@ -31,10 +31,11 @@ class _FlickerConductor(Conductor):
         super().__init__(stage, protocol.classes, attended=attended)
         self.protocol, self.timing = protocol, protocol.timing
         self.flicker = protocol_flicker(protocol, stage.rate)
+        self.labels = [self.words.get(f"label_{name}", name) for name in self.classes]
         self.field = TargetField(
             stage.canvas,
             target_boxes(protocol),
-            labels=protocol.classes,
+            labels=self.labels,
             pattern=protocol.stimulus.pattern,
             gamma=protocol.stimulus.gamma,
         )
@@ -54,8 +55,10 @@ class _FlickerConductor(Conductor):
     def draw_centre(self, label: str | None) -> None:
         """The letter cue, or a cross to rest the eyes on."""
         if label in self.classes:
-            size = 110 if len(label) < 3 else 56
-            self.canvas.text(label, (0, 20), size=size, colour=AMBER, bold=True)
+            shown = self.labels[self.classes.index(label)]
+            self.canvas.text(
+                shown, (0, 20), size=110 if len(shown) < 3 else 56, colour=AMBER, bold=True
+            )
         else:
             self.canvas.text("+", (0, 0), size=64, colour=AMBER if label else GREY)
 

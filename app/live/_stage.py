@@ -7,6 +7,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.live._link import Link
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._clock import FrameClock
+from flickerlab.stimuli._photodiode import Patch
 
 # Gets the refreshes since the scene began, and returns the flicker levels it drew, if any.
 Draw: TypeAlias = Callable[[int], "Array | None"]
@@ -29,9 +30,12 @@ class Stage:
         link: Link,
         words: Mapping[str, str],
         keys: Callable[[], list[str]],
+        patch: Patch | None = None,
     ) -> None:
         self.canvas, self.link, self.words = canvas, link, words
         self.rate = clock.rate
+        self.patch = patch
+        self.begun = False  # the patch flashes only between the instructions and the end
         self.pressed: list[str] = []
         self.dropped = 0  # refreshes without a new frame, so far
         self.elapsed = 0.0  # s of the current scene
@@ -71,12 +75,13 @@ class Stage:
 
     def show(self, levels: Array | None = None) -> None:
         """Flip what has been drawn."""
+        lit = self.patch.draw(self._clock.upcoming()) if self.patch and self.begun else False
         flip = self._clock.flip()
         self.dropped += flip.dropped
         for marker in self._markers:
             self.link.mark(marker, flip.time)
         self._markers.clear()
-        self.link.frame(flip, levels)
+        self.link.frame(flip, levels, lit)
 
     def _poll(self, interruptible: bool) -> None:
         self.link.poll()

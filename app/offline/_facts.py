@@ -39,6 +39,7 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
     results = [m for m in recording.markers("result") if m.fields["selected"] is not None]
     session = recording.session
     waits = session is not None and not session.feedback_is_immediate
+    lag = session.display_lag if session else 0.0
     ends = [marker.fields["reason"] for marker in recording.markers("run_end")]
     return Facts(
         recording.path.name,
@@ -52,7 +53,9 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
         sum(int((~np.isfinite(recording.samples[:, index])).sum()) for index in channels),
         np.diff(recording.frame_times),
         sum(marker.fields["dropped_frames"] for marker in recording.markers("offset")),
-        np.array([] if waits else [marker.time - marker.fields["arrived"] for marker in results]),
+        np.array(
+            [] if waits else [marker.time - lag - marker.fields["arrived"] for marker in results]
+        ),
         ends[-1] if ends else "cut off" if session else None,
     )
 

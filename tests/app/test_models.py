@@ -108,5 +108,7 @@ def test_calibration_then_feedback_is_one_sitting(display):
 
 
 def test_a_sitting_that_cannot_work_is_refused_before_it_starts():
-    message = refusal("run", "ssvep-calibration", "--then", "four-checkerboards", "--simulate")
+    message = refusal(
+        "run", "ssvep-calibration", "--then", "four-checkerboards", "--simulate", "--yes"
+    )
     assert "different targets" in message

@@ -47,7 +47,7 @@ def test_every_builtin_is_listed_under_its_own_name():
 
 
 def test_a_wrong_name_gets_the_nearest():
-    assert "Did you mean five-letters?" in refusal("run", "five-leters", "--simulate")
+    assert "Did you mean five-letters?" in refusal("run", "five-leters", "--simulate", "--yes")
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def test_a_wrong_name_gets_the_nearest():
 )
 def test_a_mistake_is_named_with_its_line(tmp_path, old, new, expected):
     (tmp_path / "mine.toml").write_text(FIVE_LETTERS.replace(old, new), encoding="utf-8")
-    message = refusal("run", "mine.toml", "--simulate")
+    message = refusal("run", "mine.toml", "--simulate", "--yes")
     line = FIVE_LETTERS[: FIVE_LETTERS.index(old)].count("\n") + 1
     assert expected in message
     assert f"line {line}" in message
@@ -81,4 +81,4 @@ def test_a_mistake_is_named_with_its_line(tmp_path, old, new, expected):
 )
 def test_settings_that_do_not_fit_together(tmp_path, old, new, expected):
     (tmp_path / "mine.toml").write_text(FIVE_LETTERS.replace(old, new), encoding="utf-8")
-    assert expected in refusal("run", "mine.toml", "--simulate")
+    assert expected in refusal("run", "mine.toml", "--simulate", "--yes")

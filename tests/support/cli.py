@@ -18,10 +18,7 @@ def call(*arguments):
     """Run a command in this process. Returns its status, output and errors."""
     output, errors = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
-        try:
-            status = main([str(argument) for argument in arguments])
-        except SystemExit as stop:
-            status = stop.code
+        status = main([str(argument) for argument in arguments])
     return status, output.getvalue(), errors.getvalue()
 
 

@@ -6,23 +6,24 @@ from pathlib import Path
 
 import numpy as np
 
-from flickerlab.app.acquisition._channels import Channel
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._lsl import stream_info
 from flickerlab.app.acquisition._naming import recording_stem
 from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.acquisition._session_file import SessionFile
+from flickerlab.app.acquisition._session_file import SessionFile, frame_row
 from flickerlab.app.acquisition.simulator._participant import Participant
 from flickerlab.app.decoding._session import session_decoding
 from flickerlab.app.live._model_choice import with_chosen_model
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._run import conductor_for, describe_session
+from flickerlab.app.live._source import simulator_settings
 from flickerlab.app.live._ssvep import protocol_flicker
 from flickerlab.app.live._stage import Stage
 from flickerlab.protocols._files import load_protocol, revised
 from flickerlab.protocols._schedule import schedule
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._clock import FrameClock
+from flickerlab.stimuli._photodiode import Patch
 from flickerlab.stimuli._wording import wording
 
 
@@ -49,6 +50,8 @@ class VirtualScreen:
 class Unseen:
     """Stands in for a canvas, or anything drawn on it, where only timing matters."""
 
+    size = (1280, 800)
+
     def __getattr__(self, name):
         return self
 
@@ -73,16 +76,16 @@ class VirtualLink:
 
     def mark(self, marker, time):
         self.file.add("marker", [json.dumps(marker)], [time])
-        self._participant.response.hear(marker, time)
+        self._participant.hear(marker, time)
         if self.decoding and marker["event"] == "onset":
             self._selector.watch(self._decoding.watch(marker, time))
         if self.decoding and marker["event"] == "abort":
             self._selector.cancel(marker["trial"])
 
-    def frame(self, flip, levels):
-        shown = [np.nan] * len(self._session.frequencies) if levels is None else levels
-        self.file.add("frame", [[flip.refresh, flip.dropped, *shown]], [flip.time])
-        self._participant.response.see(levels, flip.time)
+    def frame(self, flip, levels, patch):
+        row = frame_row(self._session, flip.refresh, flip.dropped, levels, patch)
+        self.file.add("frame", [row], [flip.time])
+        self._participant.see(levels, patch, flip.time)
 
     def poll(self):
         sfreq = self._participant.sfreq
@@ -111,10 +114,8 @@ def run_virtually(protocol, *, window=None, screen=None, keys=None, on_flip=None
     """
     options = RunOptions(**{"seed": 1, "simulate": True, "yes": True, "out": Path(), **options})
     screen = screen or VirtualScreen()
-    participant = Participant(
-        protocol, person=options.participant, seed=options.seed, strength=options.sim_strength
-    )
-    channels = [Channel(site, unit="microvolts") for site in participant.sites]
+    participant = Participant(protocol, **simulator_settings(options))
+    channels = participant.channels
     header = stream_info("Virtual", "EEG", channels, sfreq=participant.sfreq).as_xml()
     facts = StreamFacts("virtual", header, channels, participant.sfreq, participant.sfreq)
     session = with_chosen_model(describe_session(protocol, options, facts), options)
@@ -131,12 +132,14 @@ def run_virtually(protocol, *, window=None, screen=None, keys=None, on_flip=None
             window.clearBuffer()
         screen.flip()
 
+    canvas = Canvas(window) if window else Unseen()
     stage = Stage(
-        Canvas(window) if window else Unseen(),
+        canvas,
         screen.clock(flip),
         link,
         wording(options.language),
         lambda: keys(screen.now() - 1000) if keys else [],
+        Patch(canvas, screen.rate) if options.photodiode else None,
     )
     try:
         conductor = conductor_for(stage, session, attended=not options.yes)

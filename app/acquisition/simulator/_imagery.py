@@ -50,9 +50,6 @@ class TaskResponse:
             changes = [by_task.get(marker.get("label", ""), 0.0) for *_, by_task in _RHYTHMS]
             self._changes.set(time + _REACTION, effort * np.array(changes))
 
-    def see(self, levels: Array | None, time: float) -> None:
-        """Nothing flickers."""
-
     def __call__(self, times: Array) -> Array:
         gains = np.exp(self._easing(self._changes.at(times)) + 0.25 * self._waxing(len(times)))
         rhythms = np.hstack([noise(len(times)) for noise in self._rhythms])
@@ -73,9 +70,6 @@ class MovementResponse:
     def hear(self, marker: Mapping[str, Any], time: float) -> None:
         if marker["event"] == "ready" and marker["label"] == IMAGERY:
             self._peak = time + self._lead
-
-    def see(self, levels: Array | None, time: float) -> None:
-        """Nothing flickers."""
 
     def __call__(self, times: Array) -> Array:
         return np.outer(np.exp(-(((times - self._peak) / 0.55) ** 2)), self._pattern)

@@ -1,0 +1,48 @@
+"""`monitor`, `doctor` and `timing`."""
+
+import dataclasses
+from argparse import Namespace
+from typing import Any
+
+from flickerlab.app.live._options import RunOptions
+
+
+def monitor(arguments: Namespace) -> dict[str, Any]:
+    from flickerlab.app.live._signal_check import check_signal
+
+    return check_signal(
+        RunOptions.from_flags(vars(arguments)), arguments.seconds, arguments.channels
+    )
+
+
+def doctor(arguments: Namespace) -> dict[str, Any]:
+    from flickerlab.app.live._doctor import examine
+
+    checks = examine(RunOptions.from_flags(vars(arguments)))
+    for check in checks:
+        print(f"{'ok' if check.ok else 'FAIL':<6}{check.name}: {check.found}")
+        if check.remedy:
+            print(f"      Remedy: {check.remedy}")
+    return {"ok": all(c.ok for c in checks), "checks": list(map(dataclasses.asdict, checks))}
+
+
+def timing(arguments: Namespace) -> dict[str, Any]:
+    from flickerlab.app._display_lag import measure_lag, save_lag
+    from flickerlab.app.acquisition._naming import owner_folder
+    from flickerlab.app.acquisition._reader import read_recording
+
+    recording = read_recording(arguments.recording)
+    found = measure_lag(recording, arguments.channel)
+    print(
+        f"Display lag {1000 * found['lag']:.1f} ms, jitter {1000 * found['jitter']:.1f} ms (SD), "
+        f"longest {1000 * found['longest']:.1f} ms, over {found['flashes']} flashes. "
+        f"One sample is {1000 / recording.sfreq:.1f} ms."
+    )
+    if not (arguments.save and recording.session):
+        print("To apply it to later runs, add --save.")
+        return found
+    owner = owner_folder(recording.path)
+    out = arguments.out or (owner.parent if owner else RunOptions().out)
+    path = save_lag(found["lag"], recording.session, out)
+    print(f"Saved in {path}. Runs that record to this folder apply it.")
+    return {**found, "saved": str(path)}

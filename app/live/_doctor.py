@@ -1,0 +1,164 @@
+"""Is this machine fit for a session?"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pylsl
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.acquisition._channels import Channel
+from flickerlab.app.acquisition._lsl import describe, is_eeg, stream_info, visible_streams
+from flickerlab.app.acquisition._naming import check_writable, nearest_existing
+from flickerlab.app.live._options import RunOptions
+from flickerlab.app.live._screen import SYNC_REMEDY, USUAL_RATE, with_display
+from flickerlab.app.live._xvfb import lacks_display
+from flickerlab.protocols._files import load_protocol, revised
+from flickerlab.protocols._schedule import target_boxes
+from flickerlab.protocols._ssvep import SsvepProtocol
+from flickerlab.stimuli._canvas import Canvas
+from flickerlab.stimuli._clock import FrameClock, Refresh
+from flickerlab.stimuli._field import TargetField
+from flickerlab.stimuli._window import measure_refresh, nominal_rate, open_window
+
+_LOAD_SECONDS = 4.0
+_NEEDED_BYTES = 2e9  # an hour of 64 channels at 1 kHz, in double precision
+_SLOWEST_SYNC = 0.4
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    ok: bool
+    found: str
+    remedy: str = ""
+
+
+def examine(options: RunOptions) -> list[Check]:
+    try:
+        checks = _display(options)
+    except FlickerlabError as error:
+        checks = [Check("Display", False, "No window opens.", str(error))]
+    checks += [*_lsl(), _disk(options.out)]
+    return [replace(check, remedy="") if check.ok else check for check in checks]
+
+
+def _display(options: RunOptions) -> list[Check]:
+    checks = []
+    if lacks_display():
+        checks.append(Check("Display", False, "There is none.", "Start from a desktop session."))
+    options = with_display(replace(options, allow_unsynced=True))
+    nominal = options.refresh_rate or nominal_rate(options.screen)
+    with contextlib.closing(
+        open_window(screen=options.screen, windowed=options.windowed)
+    ) as window:
+        refresh = measure_refresh(
+            window.flip, pylsl.local_clock, nominal=nominal, fallback=USUAL_RATE
+        )
+        under_load = _under_load(window, refresh)
+    stated = f"The system states {nominal:.5g} Hz." if nominal else "The system states none."
+    measured = f"{refresh.rate:.3f} Hz measured." if refresh.locked else "Cannot be measured."
+    synced = "On." if refresh.locked else f"Off: {refresh.problem}."
+    even = [
+        refresh.rate / frames for frames in range(200, 1, -1) if 5 <= refresh.rate / frames <= 41
+    ]
+    frequencies = (
+        f"At {refresh.rate:.4g} Hz these have a whole number of frames a cycle: "
+        f"{', '.join(f'{hertz:.4g}' for hertz in even)} Hz. Others up to {refresh.rate / 2:.4g} Hz "
+        "are right on average, with cycles of uneven length."
+    )
+    return [
+        *checks,
+        Check("Vertical sync", refresh.locked, synced, SYNC_REMEDY),
+        Check("Refresh rate", refresh.locked, f"{measured} {stated}", "Mend vertical sync first."),
+        under_load,
+        Check("Frequencies", True, frequencies),
+    ]
+
+
+def _under_load(window: Any, refresh: Refresh) -> Check:
+    """Forty targets that change too little to be seen, so that no warning is needed."""
+    many = [{"name": str(number), "frequency": number} for number in range(1, 41)]
+    protocol = revised(load_protocol("select"), {"targets": many})
+    assert isinstance(protocol, SsvepProtocol)
+    field = TargetField(Canvas(window), target_boxes(protocol), labels=protocol.classes)
+    clock = FrameClock(window.flip, refresh.rate, locked=refresh.locked, now=pylsl.local_clock)
+    flips = []
+    with _busy_core():
+        for _ in range(round((_LOAD_SECONDS + 0.5) * refresh.rate)):
+            field.draw(np.full(40, 0.2 + 0.001 * (clock.upcoming() % 2)))
+            flips.append(clock.flip())
+    flips = flips[-round(_LOAD_SECONDS * refresh.rate) :]
+    intervals, dropped = 1000 * np.diff([f.time for f in flips]), sum(f.dropped for f in flips)
+    return Check(
+        "Frame times",
+        dropped <= 0.005 * len(flips),
+        f"{intervals.mean():.2f} ± {intervals.std():.2f} ms with 40 targets and a busy core; "
+        f"{dropped} of {len(flips)} frames dropped.",
+        "Close other programs, plug the computer in, switch power saving off, and update the "
+        "graphics driver or lower the resolution.",
+    )
+
+
+def _busy_core() -> contextlib.ExitStack:
+    """Stands in for the recorder and the decoder. It ends by itself in any case."""
+    spin = f"import time; end = time.time() + {3 * _LOAD_SECONDS}\nwhile time.time() < end: pass"
+    flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+    stack = contextlib.ExitStack()
+    process = stack.enter_context(
+        subprocess.Popen([sys.executable, "-c", spin], creationflags=flags)
+    )
+    stack.callback(process.kill)
+    return stack
+
+
+def _lsl() -> list[Check]:
+    info = stream_info("Flickerlab-Doctor", "Test", [Channel("test", "other")])
+    outlet, arrived = pylsl.StreamOutlet(info), False
+    with contextlib.suppress(RuntimeError):
+        for found in pylsl.resolve_byprop("source_id", info.source_id(), 1, 3):
+            inlet = pylsl.StreamInlet(found, recover=False)
+            inlet.open_stream(3)
+            outlet.push_sample([1.0])
+            arrived = inlet.pull_sample(3)[0] == [1.0]
+            inlet.close_stream()
+    amplifiers = "; ".join(describe(stream) for stream in visible_streams(1.5) if is_eeg(stream))
+    return [
+        Check(
+            "LSL",
+            arrived,
+            "A test stream was found and read."
+            if arrived
+            else "A test stream did not come through.",
+            "Allow Python through the firewall (TCP and UDP 16571–16604), and switch off any VPN.",
+        ),
+        Check(
+            "EEG stream",
+            bool(amplifiers),
+            f"{amplifiers or 'None in reach'}.",
+            "Start the amplifier's LSL program. A BrainFlow board needs none.",
+        ),
+    ]
+
+
+def _disk(out: Path) -> Check:
+    try:
+        free = check_writable(out, _NEEDED_BYTES)
+    except FlickerlabError as error:
+        return Check("Disk", False, f"{out.resolve()} cannot take an hour's recording.", str(error))
+    with tempfile.TemporaryFile(dir=nearest_existing(out), buffering=0) as probe:
+        start = time.perf_counter()
+        probe.write(bytes(1_000_000))
+        os.fsync(probe.fileno())
+        seconds = time.perf_counter() - start
+    found = (
+        f"{free / 1e9:.0f} GB free for {out.resolve()}; 1 MB is safe in {1000 * seconds:.0f} ms."
+    )
+    return Check("Disk", seconds < _SLOWEST_SYNC, found, "Record to a local disk, with --out.")

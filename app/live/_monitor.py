@@ -1,0 +1,91 @@
+"""The signal check: on its own, or before a run."""
+
+import contextlib
+
+import numpy as np
+from PIL import Image
+
+from flickerlab.analysis import _quality as quality
+from flickerlab.analysis._filters import FilterSpec, StreamFilter
+from flickerlab.analysis._types import Array
+from flickerlab.app.acquisition._channels import pick
+from flickerlab.app.live._stage import Stage, Stopped
+from flickerlab.stimuli._canvas import AMBER, GREEN, RED
+from flickerlab.stimuli._traces import ROWS, Trace, paint_traces
+
+_SHOWN, _JUDGED = 5.0, 2.0  # s
+_REPAINT = 0.15
+REMEDIES = {
+    quality.FLAT: "Flat: the electrode is unplugged or switched off.",
+    quality.RAILED: "Railed: no contact. Press the electrode on, and check the reference.",
+    quality.DUPLICATE: "Duplicate: two channels carry one signal. Check the amplifier's montage.",
+    quality.MAINS_HUM: "Mains: poor contact. Add gel, check the ground, move power cables away.",
+    quality.NOISY: "Noisy: a loose electrode, or tense muscles.",
+}
+
+
+class _Scope:
+    def __init__(self, stage: Stage, wanted: list[str]) -> None:
+        self._stage, self._link = stage, stage.link
+        self._indices = pick(stage.link.channels, wanted)
+        self._names = [stage.link.channels[index].name for index in self._indices]
+        self._data: Array = np.empty((len(self._indices), 0))
+        self._page, self._painted = 0, -np.inf
+        self.verdicts: dict[str, str] = {}
+
+    def draw(self, _: int) -> None:
+        stage = self._stage
+        pages = -(-len(self._names) // ROWS)
+        self._page = (self._page + ("right" in stage.pressed) - ("left" in stage.pressed)) % pages
+        if stage.elapsed - self._painted >= _REPAINT:
+            self._painted = stage.elapsed
+            self._take_in()
+            stage.canvas.forget("scope")
+        stage.canvas.picture("scope", self._paint)
+
+    def _take_in(self) -> None:
+        link = self._link
+        arrived = [link.eeg.popleft()[:, self._indices].T for _ in range(len(link.eeg))]
+        data = np.nan_to_num(np.hstack([self._data, *arrived]), posinf=0, neginf=0)
+        self._data = data[:, -round((_SHOWN + 1) * link.sfreq) :]
+        if self._data.shape[1] >= (judged := round(_JUDGED * link.sfreq)):
+            verdicts = quality.channel_verdicts(self._data[:, -judged:], link.sfreq)
+            self.verdicts = dict(zip(self._names, verdicts, strict=True))
+
+    def _paint(self, scale: float) -> Image.Image:
+        hint = "Space: go on" + "      Arrows: more channels" * (len(self._names) > ROWS)
+        if not (self.verdicts and self._link.flowing):
+            return paint_traces(scale, [], np.empty(0), "Signal check: waiting for EEG", "", hint)
+        sfreq, shown = self._link.sfreq, slice(self._page * ROWS, (self._page + 1) * ROWS)
+        smooth = StreamFilter(FilterSpec(((1.0, 40.0),)), sfreq)(self._data[shown])[0]
+        smooth = smooth[:, -round(_SHOWN * sfreq) :: max(1, int(sfreq // 125))]
+        hertz, power = quality.spectrum(self._data[shown], sfreq, seconds=1)
+        hertz, power = hertz[hertz <= 70], power[:, hertz <= 70]
+        # Scaled to the typical channel, since the unit may be unknown.
+        smooth /= 4 * max(np.median(smooth.std(axis=1)), 1e-30)
+        decibels = 10 * np.log10(power / max(np.median(power), 1e-60) + 1e-12)
+        colours = {quality.GOOD: GREEN, quality.MAINS_HUM: AMBER, quality.NOISY: AMBER}
+        traces = [
+            Trace(name, values, level, self.verdicts[name], colours.get(self.verdicts[name], RED))
+            for name, values, level in zip(self._names[shown], smooth, decibels, strict=True)
+        ]
+        faults = [verdict for verdict in self.verdicts.values() if verdict != quality.GOOD]
+        title = (
+            f"Signal check: {len(self._names) - len(faults)} of {len(self._names)} channels good"
+        )
+        advice = (
+            REMEDIES[faults[0]] if faults else "Closing the eyes should bring a peak near 10 Hz."
+        )
+        return paint_traces(scale, traces, hertz, title, advice, hint)
+
+
+def show_signal(
+    stage: Stage, seconds: float | None, channels: list[str] | None = None, *, alone: bool = False
+) -> dict[str, str]:
+    """Until Space, or for `seconds`. Returns each channel's last verdict."""
+    scope = _Scope(stage, channels or [])
+    stage.link.relay_eeg(True)
+    with contextlib.suppress(*[Stopped] * alone):  # on its own, Escape just closes it
+        stage.play(scope.draw, seconds, until=lambda: "space" in stage.pressed, interruptible=False)
+    stage.link.relay_eeg(False)
+    return scope.verdicts

@@ -1,0 +1,59 @@
+"""Getting a window, and refusing one that cannot show the protocol truly."""
+
+from dataclasses import replace
+from typing import Any
+
+import pylsl
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app._console import say, warn
+from flickerlab.app.live._options import RunOptions
+from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
+from flickerlab.protocols._ssvep import SsvepProtocol
+from flickerlab.stimuli._clock import Refresh
+from flickerlab.stimuli._flicker import check_showable
+from flickerlab.stimuli._window import measure_refresh
+
+USUAL_RATE = 60.0  # only to pace a screen that has no rate to measure
+SYNC_REMEDY = (
+    "Switch vertical sync on and variable refresh (G-Sync, FreeSync) off in the graphics driver, "
+    "run full screen on a single monitor, and close other programs."
+)
+
+
+def with_display(options: RunOptions) -> RunOptions:
+    if not lacks_display():
+        return options
+    if not options.may_be_unsynced:
+        raise FlickerlabError(
+            "There is no display. Start from a desktop session, or add --allow-unsynced to run "
+            "unseen on a virtual screen."
+        )
+    start_virtual_display()
+    say("There is no display, so this runs unseen on a virtual one (Xvfb).")
+    return replace(options, yes=True)
+
+
+def check_targets(protocol: SsvepProtocol, nominal: float | None) -> None:
+    try:
+        check_showable([target.frequency for target in protocol.targets], nominal or USUAL_RATE)
+    except FlickerlabError as error:
+        unknown = " This screen does not state its rate; if it is faster, give --refresh-rate."
+        raise FlickerlabError(str(error) + ("" if nominal else unknown)) from None
+
+
+def measure(window: Any, nominal: float | None, options: RunOptions) -> Refresh:
+    refresh = measure_refresh(window.flip, pylsl.local_clock, nominal=nominal, fallback=USUAL_RATE)
+    if refresh.locked:
+        say(f"Screen: {refresh.rate:.2f} Hz, frame-locked.")
+    elif options.may_be_unsynced:
+        warn(
+            f"Not frame-locked: {refresh.problem}. Frames are paced by the clock at "
+            f"{refresh.rate:.5g} Hz, and the recording says so."
+        )
+    else:
+        raise FlickerlabError(
+            f"This screen is not frame-locked: {refresh.problem}. {SYNC_REMEDY} "
+            "To go on regardless, add --allow-unsynced."
+        )
+    return refresh
