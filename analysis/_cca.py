@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from flickerlab.analysis._decoder import FrequencyDecoder, sinusoids, whitener
-from flickerlab.analysis._filters import FilterSpec, band_weights, filter_bank
+from flickerlab.analysis._filters import FilterSpec, band_weights, filter_bank, mains_notches
 from flickerlab.analysis._signal import Window
 from flickerlab.analysis._types import Array, Band
 
@@ -57,7 +57,8 @@ class CCA(FrequencyDecoder):
     harmonics : int
         References are sines and cosines at 1 to `harmonics` times each frequency.
     band : (float, float) or None
-        Causal Butterworth band-pass in Hz, widened if a target lies outside. None: no filter.
+        Causal Butterworth band-pass in Hz, widened if a target lies outside, with mains
+        notches. None: no filter.
     reversing : bool
         The targets are reversing patterns, so the references must include the second harmonic.
     window : float or None
@@ -86,7 +87,9 @@ class CCA(FrequencyDecoder):
         return tuple(range(1, max(self.harmonics, 2 if self.reversing else 0) + 1))
 
     def _filters(self) -> FilterSpec:
-        return FilterSpec((self._covering(self.band),))
+        if self.band is None:
+            return FilterSpec()
+        return FilterSpec((self._covering(self.band),), mains_notches(list(self.frequencies)))
 
     def _score(self, window: Window) -> Array:
         return canonical_correlations(window.data[0], self._lines(), self.sfreq)

@@ -60,7 +60,8 @@ def _sections(sfreq: float, band: Band | None, spec: FilterSpec) -> Array:
         parts = [signal.butter(_ORDER, edges, kind, fs=sfreq, output="sos")]
     for mains in spec.notches:
         if mains < nyquist - 1:
-            parts.append(signal.tf2sos(*signal.iirnotch(mains, mains / _NOTCH_WIDTH, fs=sfreq)))
+            # Twice: mains wanders off its nominal frequency, where one notch is shallow.
+            parts += 2 * [signal.tf2sos(*signal.iirnotch(mains, mains / _NOTCH_WIDTH, fs=sfreq))]
     if spec.flatten:
         parts.append(np.array([[1.0, -1, 0, 1, 0, 0]]))
     return np.vstack(parts)

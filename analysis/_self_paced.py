@@ -15,6 +15,7 @@ _RESOLVING_CYCLES = 0.3  # by which the closest two targets must drift apart wit
 _GAZE_SHIFT = 1.0  # s for which a look from before the trial may linger
 _LINGERING = 2.0  # score that shows such a look
 _RELEASE = 2.5  # s over which a selected target must show no response to be free again
+_FASTEST_RISE = 20.0  # of a score, in a second
 _CHANCES = 12.0  # a minute, for each target to pass by chance
 
 
@@ -33,6 +34,7 @@ class SelfPaced:
         self._shortest = min(round(shortest / GRAIN) * tracker.grain, self._longest)
         self._counts_from: Array | None = None  # per target: the first sample that may count
         self._held: int | None = None
+        self._previous, self._judged_at = np.zeros(len(thresholds)), 0
 
     def judge(self, signal: Signal, span: Span) -> Judgement | None:
         if self._counts_from is None:
@@ -46,20 +48,34 @@ class SelfPaced:
             release = min(round(_RELEASE / GRAIN), len(table)) - 1
             waited = span.stop - self._counts_from[self._held] >= _RELEASE * signal.sfreq
             if waited and table[release, self._held] < 0:
-                self._counts_from[self._held], self._held = span.stop, None
+                self._counts_from[self._tracker.relatives[self._held]] = span.stop
+                self._held = None
         # Short windows come round more often, so each must show more.
         table = table - np.log(4 * signal.sfreq / lengths)
         counted = (lengths >= self._shortest) & (lengths <= span.stop - self._counts_from)
         scores = np.where(counted, table, -np.inf).max(axis=0)
         scores = np.where(np.isfinite(scores), scores, 0.0)
+        # A response builds up; a pop or a clench leaps, at every frequency at once.
+        most = _FASTEST_RISE * (span.stop - max(self._judged_at, span.start)) / signal.sfreq
+        scores = np.minimum(scores, np.maximum(self._previous, 0) + most)
+        self._previous, self._judged_at = scores, span.stop
         selected = clear_winner(scores, self._thresholds)
         evidence = np.clip(scores / self._thresholds, 0, 1)
         if self._held is not None:
             evidence[self._held] = 0
-        if selected is None or selected == self._held:
+        if selected is None or self._is_the_same_look(selected, scores):
             return Judgement(scores, evidence)
         self._counts_from[:], self._held = span.stop, selected
+        self._previous = np.zeros(len(scores))
         return Judgement(scores, evidence, selected)
+
+    def _is_the_same_look(self, selected: int, scores: Array) -> bool:
+        """A long look gives the held target's harmonic many chances, so a lead is not enough."""
+        held = self._held
+        if held is None or selected == held:
+            return selected == held
+        lead = scores[selected] - scores[held]
+        return bool(self._tracker.relatives[held, selected] and lead < self._thresholds[selected])
 
     def _lingering(self, signal: Signal, start: int) -> Array:
         """Per target, the samples to skip because it was already being looked at."""

@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._filters import FilterSpec, StreamFilter
 from flickerlab.analysis._quality import GOOD, dead_channels
 from flickerlab.analysis._timeline import Timeline
 from flickerlab.analysis._types import Array
 
+MAX_DECODED = 256
 _SETTLE = 0.25  # s for the filters to forget a gap
 _RESTART_GAP = 0.5  # s; over a longer gap the offset may have moved
 _CHECK_SECONDS = 1.0
@@ -33,7 +35,7 @@ class _History:
     """The latest values along the last axis, addressed by absolute index, in fixed memory."""
 
     def __init__(self, shape: tuple[int, ...], length: int) -> None:
-        self._values = np.zeros((*shape, 2 * length))
+        self._values = np.full((*shape, 2 * length), 0.0)  # claimed now, and not mid-run
         self._length = length
         self._base = self.end = 0
 
@@ -59,6 +61,11 @@ class Signal:
     def __init__(
         self, sfreq: float, n_channels: int, filters: FilterSpec, *, step: float, keep: float
     ) -> None:
+        if n_channels > MAX_DECODED:
+            raise FlickerlabError(
+                f"That is {n_channels} channels to decode, and the limit is {MAX_DECODED}. "
+                "Choose fewer with --channels."
+            )
         self.sfreq = sfreq
         self.verdicts = [GOOD] * n_channels
         self._block = max(1, round(step * sfreq))

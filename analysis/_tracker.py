@@ -66,6 +66,8 @@ class Tracker:
         self._alpha = (np.array(self._lines) > _ALPHA[0]) & (np.array(self._lines) < _ALPHA[1])
         overtones = (np.abs(lines[:, 1:, None] - lines[:, 0]) < 0.1) & (lines[:, 1:, None] > 0)
         self._shared = np.argwhere(overtones)
+        below = overtones.any(axis=1)
+        self.relatives = below | below.T | np.eye(targets, dtype=bool)  # which share a line
         self._channels = np.empty(0, int)
         self._typical, self._background = np.empty(0), np.empty(0)
         self._unit = 1.0  # power that stands for "one", so that patterns outlast a change of unit
@@ -151,7 +153,8 @@ class Tracker:
 
     def _tamed(self, data: Array) -> Array:
         """In units of typical amplitude, with blinks, pops and clenches turned down."""
-        loudness = (self._grain_powers(data) / self._typical[:, None]).mean(axis=0)
+        ratios = self._grain_powers(data) / self._typical[:, None]
+        loudness = np.maximum(ratios.mean(axis=0), ratios.max(axis=0) / _ARTEFACT)  # or one alone
         gains = np.repeat(_ARTEFACT / np.maximum(loudness, _ARTEFACT), self.grain)
         gains = np.concatenate([np.full(data.shape[1] % self.grain, gains[0]), gains])
         return np.asarray(data * (gains[: data.shape[1]] / np.sqrt(self._unit)))

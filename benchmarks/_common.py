@@ -23,6 +23,7 @@ _scratch = tempfile.TemporaryDirectory(prefix="flickerlab-")
 SCRATCH = Path(_scratch.name)
 
 confine_to_loopback()
+sys.path.append(str(ROOT / "tests"))  # for its `support` package
 
 
 def recordings(pattern: str) -> list[Path]:

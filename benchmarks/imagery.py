@@ -1,9 +1,7 @@
 """Mental tasks and event-locked detection on real EEG."""
 
-import sys
-
 import numpy as np
-from _common import ROOT, SCRATCH, flickerlab, recordings, table
+from _common import SCRATCH, flickerlab, recordings, table
 
 from flickerlab.analysis._coherence import detect
 from flickerlab.analysis._detection_rates import EPOCH_COUNTS, roc_of
@@ -12,8 +10,6 @@ from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.decoding._imagery import TASK_DECODERS, task_decoder
 from flickerlab.app.offline._mental_tasks import Epochs
 from flickerlab.app.offline._task import Request, task_of
-
-sys.path.insert(0, str(ROOT / "tests"))
 from support.resting import SITES, made_up_epochs, resting_eeg
 
 SETS = {

@@ -47,7 +47,7 @@ def kind_by_values(values: Array) -> str | None:
     """What a column's values give away. A flat one is None: it may be a loose electrode."""
     values = np.asarray(values[np.isfinite(values)], dtype=float)
     steps = np.diff(values)
-    if len(steps) < 8 or not steps.any():
+    if len(steps) < 30 or not steps.any():
         return None
     whole = bool(np.all(values == np.round(values)))
     if whole and (steps == 1).mean() > 0.6:

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
 from flickerlab.app.acquisition._channels import EEG, OTHER, TRIGGER, Channel, classify
 from flickerlab.app.acquisition._recording import Event, Recording, trigger_events
 
@@ -36,14 +37,16 @@ def read_with_mne(path: Path, sfreq: float | None = None) -> Recording:
         Event(index / rate, name, lasts=lasts if lasts >= _SHORTEST_TRIAL else np.inf)
         for index, name, lasts in _listed_events(raw, path)
     ]
-    if not events:
-        for index, channel in enumerate(channels):
-            if channel.kind == TRIGGER:
-                events += trigger_events(_trigger_codes(samples[:, index], path), stamps)
+    listed = {(round(event.time * rate), event.name) for event in events}
+    for index in (index for index, channel in enumerate(channels) if channel.kind == TRIGGER):
+        found = trigger_events(_trigger_codes(samples[:, index], declared[index], path), stamps)
+        events += [event for event in found if (round(event.time * rate), event.name) not in listed]
     return Recording(path, samples, stamps, rate, channels, events)
 
 
-def _trigger_codes(values: Any, path: Path) -> Any:
+def _trigger_codes(values: Array, declared: Channel, path: Path) -> Array:
+    if declared.kind == EEG and np.abs(values).max() < 1:
+        return np.round(values * 1e6)  # MNE took the codes for microvolts
     # BioSemi keeps the amplifier's own status in the bits above the sixteenth.
     return values.astype(np.int64) & 0xFFFF if path.suffix.lower() == ".bdf" else values
 
@@ -59,4 +62,5 @@ def _listed_events(raw: Any, path: Path) -> list[tuple[float, str, float]]:
     return [
         (float(onset - raw.first_time) * raw.info["sfreq"], str(name), float(lasts))
         for onset, name, lasts in zip(notes.onset, notes.description, notes.duration, strict=True)
+        if not name.startswith("[Total time]")  # some EDF writers' note of the file's length
     ]

@@ -9,7 +9,7 @@ from flickerlab.analysis._errors import FlickerlabError
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?|(?i:nan|[-+]?inf)")
-_COMMENT = re.compile(r"\s*(#|%|//)+")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)+")  # but not a spreadsheet's #N/A or #REF!
 _RATE = re.compile(
     r"(?i)\b(sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|s_?rate|sfreq|fs)\b"
     r"[^\d\n]{0,12}(\d+(?:[.,]\d{1,2}(?!\d)|\.\d+)?)"

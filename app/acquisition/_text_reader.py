@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import make_interp_spline
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._timeline import true_rate
@@ -138,7 +139,7 @@ def _column(
     if not unread.any():
         return numbers.to_numpy(float), None, ""
     if named == kinds.TRIGGER or (unread.sum() > filled.sum() / 2 and named != kinds.EEG):
-        is_events = named in (kinds.TRIGGER, None) and text.nunique() < max(3, len(text) / 2)
+        is_events = named in (kinds.TRIGGER, None) and 1 < text.nunique() < max(3, len(text) / 2)
         words = text.where(filled, "").to_numpy(object) if is_events else None
         return np.full(len(text), np.nan), words, kinds.OTHER
     line = unread.idxmax()
@@ -169,9 +170,13 @@ def _timing(
     """Stamps in seconds from a column of times if there is one, and the sampling rate."""
     known, count = given or stated, len(samples)
     for index in (i for i, channel in enumerate(channels) if channel.kind == kinds.TIME):
-        times = samples[:, index] - samples[0, index]
-        if not (np.isfinite(times).all() and times[-1] > 0):
+        given_at = np.flatnonzero(np.isfinite(samples[:, index]))
+        if len(given_at) < max(2, 0.9 * count):
             continue
+        times = samples[given_at, index] - samples[given_at[0], index]
+        if times[-1] <= 0:
+            continue
+        times = make_interp_spline(given_at, times, k=1)(np.arange(count))
         # Seconds, or milli-, micro- or nanoseconds: only one gives a rate that EEG could have.
         per_unit = true_rate(times, 0) or (count - 1) / times[-1]
         per_unit = max(per_unit, (count - 1) / times[-1])

@@ -5,6 +5,7 @@ import io
 import json
 import logging
 import mmap
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from flickerlab.analysis._timeline import true_rate
 from flickerlab.analysis._types import Array
 from flickerlab.app._session import FRAME_STREAM, MARKER_STREAM, SessionInfo, parse_session
 from flickerlab.app.acquisition import _xdf_writer as xdf
-from flickerlab.app.acquisition._channels import TRIGGER, Channel, classify
+from flickerlab.app.acquisition._channels import TRIGGER, Channel, check_channel_count, classify
 from flickerlab.app.acquisition._recording import Event, Recording, trigger_events
 
 _Stream = dict[str, Any]
@@ -26,7 +27,7 @@ _NAME_KEYS = ("label", "name", "event", "marker", "type", "value", "id")
 
 def read_xdf(path: Path, sfreq: float | None = None) -> Recording:
     content, warnings = _whole_chunks(path)
-    ours = f"<writer>{xdf.WRITER}</writer>".encode() in content[:200]
+    ours = f"<writer>{xdf.WRITER}</writer>".encode() in content[:200] and b"<flickerlab>" in content
     try:
         with _quiet_pyxdf():
             streams, _ = pyxdf.load_xdf(
@@ -37,7 +38,7 @@ def read_xdf(path: Path, sfreq: float | None = None) -> Recording:
             f"{path} is damaged beyond its last chunk ({error}). Restore it from a copy."
         ) from error
     session = _session(streams, path)
-    eeg = streams[0] if ours and streams else _eeg_stream(streams, path, warnings)
+    eeg = streams[0] if ours else _eeg_stream(streams, path, warnings)
     samples, stamps = eeg["time_series"], eeg["time_stamps"]
     if not len(stamps):
         raise FlickerlabError(f"{path} holds no EEG samples. It ended before the first arrived.")
@@ -96,7 +97,11 @@ def _chunk_end(data: mmap.mmap, at: int) -> int | None:
     size, body = length(at)
     if size < 2 or body + size > len(data):
         return None
-    if int.from_bytes(data[body : body + 2], "little") == xdf.SAMPLES:
+    tag = int.from_bytes(data[body : body + 2], "little")
+    if tag == xdf.STREAM_HEADER:
+        declared = re.search(rb"<channel_count>\s*(\d{1,18})", data[body : body + size])
+        check_channel_count(int(declared[1]) if declared else 0)
+    if tag == xdf.SAMPLES:
         count, _ = length(body + 6)
         if not 0 <= count <= size:  # pyxdf would allocate whatever the count says
             return None

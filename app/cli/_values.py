@@ -5,6 +5,8 @@ from argparse import ArgumentTypeError
 from collections.abc import Callable
 from fractions import Fraction
 
+_MAX_TARGETS = 200  # as in a protocol, whose schema is too slow to import here
+
 
 def names(text: str) -> list[str]:
     found = [part.strip() for part in text.split(",") if part.strip()]
@@ -26,6 +28,8 @@ def frequency(text: str) -> float:
 def frequencies(text: str) -> list[str]:
     """Checked, but kept as text so that 60/7 stays exact."""
     found = names(text)
+    if len(found) > _MAX_TARGETS:
+        raise ArgumentTypeError(f"give at most {_MAX_TARGETS} targets, not {len(found)}")
     if len(set(map(frequency, found))) < len(found):
         raise ArgumentTypeError("a frequency is there twice; give each target its own")
     return found

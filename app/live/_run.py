@@ -33,6 +33,7 @@ from flickerlab.stimuli._photodiode import Patch
 from flickerlab.stimuli._window import nominal_rate, open_window, pressed_keys
 from flickerlab.stimuli._wording import wording
 
+_SPARE_BYTES = 2e7
 _REGIONS = {"ssvep": OCCIPITAL, "mental-tasks": None, "led-imagery": CENTRAL}
 
 
@@ -51,13 +52,15 @@ def run_session(protocol: Protocol, options: RunOptions) -> Finished:
     stem = recording_stem(
         options.out, options.participant, options.session, protocol.name, pilot=options.pilot
     )
-    check_writable(stem.parent)
+    check_writable(stem.parent, _SPARE_BYTES)
     with contextlib.ExitStack() as cleanup:
         link, facts = cleanup.enter_context(connected(protocol, options))
         session = with_chosen_model(describe_session(protocol, options, facts), options)
         session_decoding(session)  # refuses what cannot be decoded, while nothing is lost yet
         seconds = len(planned) * protocol.timing.longest_trial
-        check_writable(stem.parent, seconds * facts.sfreq * (9 + 8 * len(facts.channels)) + 2e7)
+        check_writable(
+            stem.parent, seconds * facts.sfreq * (9 + 8 * len(facts.channels)) + _SPARE_BYTES
+        )
         options = with_display(options)
         nominal = options.refresh_rate or nominal_rate(options.screen)
         if isinstance(protocol, SsvepProtocol):

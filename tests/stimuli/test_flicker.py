@@ -2,6 +2,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from flickerlab.protocols._files import load_protocol
 from flickerlab.protocols._schedule import target_boxes
@@ -93,3 +95,13 @@ def test_the_layout_fits_a_narrow_window(window, monkeypatch):
         narrow.close()
         window._setCurrent()
     assert lit == pytest.approx(5 * 200 * 100 * (400 / 1280) ** 2, rel=0.03)
+
+
+@given(st.floats(50, 360), st.floats(0.01, 0.499), st.sampled_from(["square", "sine"]))
+def test_any_frequency_and_rate_give_the_right_mean_frequency(rate, share, waveform):
+    flicker = Flicker([share * rate], rate, phases=[0.1], waveform=waveform)
+    lit = np.array([flicker.levels(refresh)[0] > 0.5 for refresh in range(2001)])
+    assert np.count_nonzero(np.diff(lit)) / 2 == pytest.approx(
+        flicker.shown[0] * 2000 / rate, abs=1
+    )
+    assert flicker.shown[0] == pytest.approx(share * rate, rel=0.0021)

@@ -6,6 +6,7 @@ import json
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 
@@ -101,3 +102,12 @@ def survivors(processes, seconds=15):
     while any(map(alive, processes)) and time.monotonic() < deadline:
         time.sleep(0.05)
     return list(filter(alive, processes))
+
+
+@contextlib.contextmanager
+def amplifier(prefix=(), env=None, **settings):
+    """A running `amplifier.py`. Its `start` is the time of its first sample."""
+    command = [*prefix, sys.executable, str(Path(__file__).with_name("amplifier.py"))]
+    with Running(json.dumps(settings), command=command, env=env) as running:
+        running.start = float(running.wait_for("streaming from").split()[-1])
+        yield running

@@ -33,6 +33,14 @@ class Desktop:
             time.sleep(0.2)
         raise AssertionError(f"no window called {title!r} appeared")
 
+    def managed(self, listing="_NET_CLIENT_LIST"):
+        """The IDs of the windows that a window manager knows."""
+        root = self._display.screen().root
+        return set(root.get_full_property(self._display.get_atom(listing), 0).value)
+
+    def active(self):
+        return self.managed("_NET_ACTIVE_WINDOW").pop()
+
     def press(self, window, *keys):
         from Xlib import XK, X
         from Xlib.ext.xtest import fake_input
