@@ -11,6 +11,7 @@ _HOMES = {
     "Committee": "_mlp",
     "CSP": "_covariance",
     "Riemann": "_covariance",
+    "TRCA": "_trca",
     "MEC": "_mec",
     "accuracy": "_metrics",
     "confusion_matrix": "_metrics",

@@ -23,9 +23,7 @@ class EvokedEvidence:
         if not span.final:
             return None
         if span.stop - span.start >= round(self._seconds * signal.sfreq):
-            window = signal.window(span.start, span.stop)
-            epoch = np.zeros((len(signal.verdicts), span.stop - span.start))
-            epoch[window.channels] = window.data[0]
+            epoch = signal.window(span.start, span.stop).filled(len(signal.verdicts), 0.0)[0]
             self._ranges.append(np.ptp(epoch, axis=1))
             if free_of_artefacts(np.array(self._ranges))[-1]:
                 self._test.add(band_coefficients(epoch, signal.sfreq, self._band)[1])

@@ -30,6 +30,12 @@ class Window:
     channels: Array  # indices of the usable channels
     since_onset: int = 0  # samples from the stimulus onset to the start of `data`
 
+    def filled(self, n_channels: int, missing: float = np.nan) -> Array:
+        """`data` with all the stream's channels, and `missing` in those that are left out."""
+        data = np.full((len(self.data), n_channels, self.data.shape[-1]), missing)
+        data[:, self.channels] = self.data
+        return data
+
 
 class _History:
     """The latest values along the last axis, addressed by absolute index, in fixed memory."""

@@ -63,15 +63,9 @@ class TaskDecoder(ClassifierMixin, BaseEstimator):
         filtered = StreamFilter(self._filters(), self.sfreq)(trials).swapaxes(0, 1)
         return np.array([self._features(trial) for trial in filtered])
 
-    def _window_features(self, window: Window, n_channels: int) -> Array:
-        """With NaN for the channels that are left out."""
-        data = np.full((len(window.data), n_channels, window.data.shape[-1]), np.nan)
-        data[:, window.channels] = window.data
-        return self._features(data)
-
     def _score(self, window: Window, share: float = 1.0) -> Array:
         """Probabilities from a window that has `share` of the length it was fitted on."""
-        features = self._filled_up(self._window_features(window, self.n_channels_), min(share, 1))
+        features = self._filled_up(self._features(window.filled(self.n_channels_)), min(share, 1))
         return np.asarray(self._probabilities(self._scaled(features[None]))[0].mean(axis=0))
 
     def _filled_up(self, features: Array, share: float) -> Array:
@@ -81,7 +75,7 @@ class TaskDecoder(ClassifierMixin, BaseEstimator):
         raise NotImplementedError
 
     def _features(self, data: Array) -> Array:
-        """Of one filtered trial: (bands, channels, samples)."""
+        """Of one filtered trial: (bands, channels, samples), with NaN in dead channels."""
         raise NotImplementedError
 
     def _fit_scaling(self, features: Array) -> None:

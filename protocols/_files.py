@@ -90,11 +90,16 @@ def _read(path: Path) -> str:
     content = path.read_bytes()
     try:
         text = content.decode(encoding_of(content))
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise FlickerlabError(
-            f"{path}, line {line}: a character is in an unknown encoding. Save the file as UTF-8."
-        ) from None
+    except UnicodeDecodeError:
+        # Notepad's old default is a code page that cannot be known. In remarks it does no harm.
+        text = content.decode("cp1252", errors="replace")
+        for number, line in enumerate(text.split("\n"), start=1):
+            setting = re.sub(r'#[^"]*$|^\s*(#|description\b).*', "", line, flags=re.IGNORECASE)
+            if not setting.isascii():
+                raise FlickerlabError(
+                    f"{path}, line {number}: a character is in an unknown encoding. "
+                    "Save the file as UTF-8."
+                ) from None
     return re.sub(r"\r\n?", "\n", text)
 
 
@@ -160,4 +165,4 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     low, high = (next((getattr(b, n) for b in bounds if hasattr(b, n)), None) for n in ("ge", "le"))
     if low is not None and high is not None:
         message = f"must be a number from {low:g} to {high:g}"
-    return f"{key} {message[0].lower()}{message[1:]}; found {str(problem['input'])[:60]}"
+    return f"{key} {message[0].lower()}{message[1:]}; found {repr(problem['input'])[:60]}"

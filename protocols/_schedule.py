@@ -45,8 +45,10 @@ def schedule(
 def _flicker_trials(
     protocol: SsvepProtocol, generator: random.Random, trials: int | None
 ) -> list[PlannedTrial]:
-    if protocol.trials.mode == "free":
+    if protocol.trials.continuous:
         return [PlannedTrial(None)]
+    if protocol.trials.mode == "speller":
+        return [PlannedTrial(None)] * (trials or protocol.trials.rounds)
     labels = protocol.classes + [REST] * protocol.trials.look_away
     wanted = trials or protocol.trials.rounds * len(labels)
     planned: list[PlannedTrial] = []
@@ -90,10 +92,11 @@ def target_boxes(protocol: SsvepProtocol) -> list[tuple[float, float, float, flo
     elif not placed:
         columns = math.ceil(math.sqrt(count * 1.6))
         rows = math.ceil(count / columns)
-        across, down = 1200 / columns, 620 / rows
-        width, height = min(width, 0.7 * across), min(height, 0.7 * down)
+        across, down = 1200 / columns, 650 / rows
+        room = 0.78 if protocol.stimulus.labels == "inside" else 0.5
+        width, height = min(width, 0.78 * across), min(height, room * down)
         placed = [
-            (across * (column + 0.5) - 600, 240 - down * (row + 0.5))
+            (across * (column + 0.5) - 600, 265 - down * (row + 0.5))
             for row, column in (divmod(index, columns) for index in range(count))
         ]
     return [(x, y, width, height) for x, y in placed]

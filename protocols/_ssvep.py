@@ -10,6 +10,7 @@ from flickerlab.protocols._base import MAX_TRIALS, Band, BaseProtocol, Name, Pau
 
 MAX_TARGETS = 200
 REST = "rest"  # the label of a look-away trial
+MENU = "menu"  # the command that turns to the robot's destinations, and back
 
 
 def _ratio_text(value: Any) -> str:
@@ -38,6 +39,7 @@ class Target(Section):
     frequency: Annotated[Ratio, AfterValidator(_flicker_range)]
     phase: Ratio = "0"
     position: tuple[float, float] | None = None
+    command: Name | None = None  # what other programs are told; by default the name
 
     @property
     def hertz(self) -> float:
@@ -52,6 +54,7 @@ class Stimulus(Section):
     )
     gamma: float = Field(default=2.2, ge=1, le=4)
     evidence: bool = True
+    labels: Annotated[Literal["above", "inside"], Word] = "above"
 
 
 class SsvepTiming(Section):
@@ -70,17 +73,29 @@ class SsvepTiming(Section):
 
 
 class SsvepTrials(Section):
-    mode: Annotated[Literal["cued", "free"], Word] = "cued"
+    mode: Annotated[Literal["cued", "free", "speller", "robot"], Word] = "cued"
     rounds: int = Field(default=1, ge=1, le=1000)
     order: Annotated[Literal["listed", "random"], Word] = "random"
     look_away: int = Field(default=0, ge=0, le=100)
     stop_on_selection: bool = True
 
+    @property
+    def continuous(self) -> bool:
+        """Whether the flicker goes on through selections."""
+        return self.mode in ("free", "robot")
+
+
+class Destination(Section):
+    name: Name
+    position: tuple[
+        Annotated[float, Field(ge=-1, le=1)], Annotated[float, Field(ge=-1, le=1)]
+    ]  # in the room, from wall to wall
+
 
 class SsvepDecoder(Section):
     """Settings left out take the decoder's own defaults."""
 
-    name: Annotated[Literal["adaptive", "cca", "fbcca", "mec"], Word] = "adaptive"
+    name: Annotated[Literal["adaptive", "cca", "fbcca", "mec", "trca"], Word] = "adaptive"
     false_per_minute: float = Field(default=0.5, ge=0.001, le=10)
     window: float | None = Field(default=None, ge=0.2, le=30)
     step: float | None = Field(default=None, ge=0.02, le=2)
@@ -98,6 +113,7 @@ class SsvepProtocol(BaseProtocol):
     timing: SsvepTiming = SsvepTiming()
     trials: SsvepTrials = SsvepTrials()
     decoder: SsvepDecoder = SsvepDecoder()
+    destinations: list[Destination] = Field(default=[])  # of the robot
 
     @property
     def classes(self) -> list[str]:
@@ -107,6 +123,11 @@ class SsvepProtocol(BaseProtocol):
     def signature(self) -> tuple[object, ...]:
         """Equal for two protocols if one's model fits the other."""
         return sorted(t.hertz for t in self.targets), self.stimulus.pattern == "reversing"
+
+    @property
+    def sends_commands(self) -> bool:
+        """A cued trial is practice, unless its targets name commands."""
+        return self.trials.mode != "cued" or any(target.command for target in self.targets)
 
     @property
     def phases(self) -> list[float]:
@@ -139,8 +160,18 @@ class SsvepProtocol(BaseProtocol):
                 f"decoder.window ({self.decoder.window:g} s) is longer than timing.flicker "
                 f"({self.timing.flicker:g} s), so nothing could be selected; shorten the window"
             )
+        others = [target for target in self.targets if target.command != MENU]
+        has_menu = self.trials.mode == "robot" and len(others) == len(self.targets) - 1
+        if self.destinations and not (has_menu and len(self.destinations) <= len(others)):
+            raise ValueError(
+                f'destinations need trials.mode = "robot", one target with command = "{MENU}", '
+                "and another target for each of them"
+            )
         if self.decoder.forced and self.trials.mode != "cued":
             raise ValueError('decoder.forced needs trials.mode = "cued"')
-        if self.trials.rounds * (len(self.targets) + self.trials.look_away) > MAX_TRIALS:
+        if (
+            self.trials.mode == "cued"
+            and self.trials.rounds * (len(self.targets) + self.trials.look_away) > MAX_TRIALS
+        ):
             raise ValueError(f"a run has at most {MAX_TRIALS} trials; lower trials.rounds")
         return self

@@ -93,6 +93,52 @@ class Boxes:
         self._stimulus.draw()
 
 
+class Labels:
+    """Any number of short texts in one draw call, each from its own cell of one texture."""
+
+    def __init__(
+        self,
+        window: Any,
+        scale: float,
+        texts: Sequence[str],
+        points: Sequence[Point],
+        size: float,
+        *,
+        edged: bool,
+    ) -> None:
+        from psychopy import visual
+
+        face, edge = font(round(size * scale), bold=True), round(size * scale / 14) * edged
+        width = 2 * (round(max(map(face.getlength, texts)) / 2) + edge + 2)
+        height = 2 * (round(0.7 * size * scale) + edge)
+        side = 2
+        while (side // width) * (side // height) < len(texts):
+            side *= 2
+        atlas = Image.new("RGBA", (side, side), ink(BLACK if edged else WHITE, 0))
+        cells = np.array([divmod(index, side // width)[::-1] for index in range(len(texts))])
+        centres = (cells + 0.5) * (width, height)
+        for text, (x, y) in zip(texts, centres, strict=True):
+            ImageDraw.Draw(atlas).text(
+                (x, y), text, ink(WHITE), face, "mm", stroke_width=edge, stroke_fill=ink(BLACK)
+            )
+        self._stimulus = visual.ElementArrayStim(
+            window,
+            units="pix",
+            nElements=len(texts),
+            elementTex=atlas,
+            elementMask=None,
+            xys=np.round(np.array(points) * scale),
+            sizes=np.tile((width, height), (len(texts), 1)),
+            sfs=np.tile((width / side, height / side), (len(texts), 1)),
+            phases=(0.5 - centres / side) * (1, -1),
+            interpolate=False,
+            autoLog=False,
+        )
+
+    def draw(self) -> None:
+        self._stimulus.draw()
+
+
 class Canvas:
     """A PsychoPy window seen as a 1280 × 800 grid."""
 
@@ -106,6 +152,12 @@ class Canvas:
 
     def boxes(self, boxes: Sequence[Box], *, checks: Point | None = None) -> Boxes:
         return Boxes(self.window, self.scale, boxes, checks=checks)
+
+    def labels(
+        self, texts: Sequence[str], points: Sequence[Point], size: float, *, edged: bool = False
+    ) -> Labels:
+        """With `edged`, in a black outline that keeps them legible on flicker."""
+        return Labels(self.window, self.scale, texts, points, size, edged=edged)
 
     def picture(
         self, key: Hashable, paint: Callable[[float], Image.Image], at: Point = (0, 0)

@@ -33,7 +33,7 @@ class TargetField:
         Each target's centre and size on a 1280 × 800 grid with its origin in the middle and y up.
         The grid is scaled to fit the window.
     labels : sequence of str, optional
-        Written above each target.
+        Written above each target, or with `labels_inside` on it.
     pattern : "on-off", "reversing" or "sinusoid"
         Plain patches or checkerboards. A sinusoid's luminance is corrected for `gamma`.
     gamma : float
@@ -46,12 +46,14 @@ class TargetField:
         boxes: Sequence[Box],
         *,
         labels: Sequence[str] = (),
+        labels_inside: bool = False,
         pattern: Pattern = "on-off",
         gamma: float = 2.2,
     ) -> None:
-        self._canvas = canvas
         self._boxes = np.array(boxes, dtype=float)
-        self._labels = tuple(labels)
+        size = min(_LABEL_SIZE * (1.3 if labels_inside else 1), 0.45 * boxes[0][3])
+        points = [(x, y if labels_inside else y + height / 2 + size) for x, y, _, height in boxes]
+        self._labels = canvas.labels(labels, points, size, edged=labels_inside) if labels else None
         self._exponent = 1 / gamma if pattern == "sinusoid" else 1.0
         across = 2 * max(1, round(_CHECKS * boxes[0][2] / boxes[0][3] / 2))
         self._targets = canvas.boxes(
@@ -105,6 +107,5 @@ class TargetField:
         self._bars.draw(np.tile(GREEN, (len(x), 1)), bars)
 
     def _draw_labels(self) -> None:
-        for label, (x, y, _, height) in zip(self._labels, self._boxes, strict=False):
-            above = (x, y + height / 2 + _LABEL_SIZE)
-            self._canvas.text(label, above, size=_LABEL_SIZE, bold=True)
+        if self._labels:
+            self._labels.draw()

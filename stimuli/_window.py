@@ -57,6 +57,8 @@ def nominal_rate(screen: int) -> float | None:
             rate = 1000 * mode.info.dotclock / (mode.info.htotal * mode.info.vtotal)
     except Exception:  # each platform has its own way of not knowing
         return None
+    if rate in (59, 119, 143, 239):  # Windows rounds 59.94 Hz and its kin down
+        rate = (rate + 1) / 1.001
     return rate if 20 < rate < 1000 else None
 
 
@@ -90,9 +92,17 @@ def open_window(*, screen: int = 0, windowed: bool = False) -> Any:
 
 
 def measure_refresh(
-    flip: Callable[[], object], now: Callable[[], float], *, nominal: float | None, fallback: float
+    flip: Callable[[], object],
+    now: Callable[[], float],
+    *,
+    nominal: float | None = None,
+    fallback: float = 60.0,
 ) -> Refresh:
-    """Time 120 flips, after 20 that let the driver settle."""
+    """Time 120 flips on the clock `now`, after 20 that let the driver settle.
+
+    Returns the `rate`, whether flips are `locked` to the screen, and if not the `problem`. The rate
+    is then `nominal`, the monitor's stated one, or else `fallback`.
+    """
     times = []
     for _ in range(140):
         flip()
