@@ -2,6 +2,6 @@
 
 from flickerlab.analysis._lazy import lazy_exports as _lazy_exports
 
-_HOMES = {"load_raw": "_raw"}
+_HOMES = {"MarkerOutlet": "_markers", "load_raw": "_raw"}
 __all__ = sorted(_HOMES)
 __getattr__ = _lazy_exports(__name__, _HOMES)

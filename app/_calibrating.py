@@ -9,10 +9,12 @@ from flickerlab.app._model import Model, load_model
 from flickerlab.app.acquisition._naming import owner_folder, replace_file, write_new
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._calibrate_adaptive import calibrate_adaptive
+from flickerlab.app.offline._calibrate_trca import calibrate_trca
 from flickerlab.app.offline._calibration import Calibration
 from flickerlab.app.offline._mental_tasks import calibrate_tasks
 from flickerlab.app.offline._task import Request, task_of
 from flickerlab.app.report._terminal import print_calibration
+from flickerlab.protocols._ssvep import SsvepProtocol
 
 
 def _calibration(recordings: Sequence[Recording], request: Request) -> Calibration:
@@ -23,9 +25,13 @@ def _calibration(recordings: Sequence[Recording], request: Request) -> Calibrati
         )
     if not tasks[0].frequencies:
         return calibrate_tasks(tasks, request)
-    if request.decoder not in (None, "adaptive"):
-        raise FlickerlabError(f"{request.decoder} learns nothing about flicker. Choose adaptive.")
-    return calibrate_adaptive(tasks, request)
+    session = recordings[0].session
+    protocol = session.protocol if session else None
+    phase_coded = isinstance(protocol, SsvepProtocol) and len(set(protocol.phases)) > 1
+    name = request.decoder or ("trca" if phase_coded else "adaptive")
+    if name not in ("adaptive", "trca"):
+        raise FlickerlabError(f"{name} learns nothing about flicker. Choose adaptive or trca.")
+    return (calibrate_trca if name == "trca" else calibrate_adaptive)(tasks, request)
 
 
 def calibrate_and_save(
@@ -45,6 +51,7 @@ def calibrate_and_save(
     return {
         "model": str(path),
         "decoder": calibration.model.decoder,
+        "trials": len(calibration.trials),
         "window": calibration.model.window,
         "accuracy": calibration.model.expected_accuracy,
         "accuracy_by_window": {f"{w:g}": right for w, right in calibration.by_window.items()},

@@ -88,6 +88,10 @@ class Model(BaseModel):
             raise _misfit(patterns[0], f"the targets are {patterns[1]}")
         return order
 
+    def check_phases(self, phases: Sequence[float], order: Sequence[int]) -> None:
+        if len(phases) == len(self.phases) and not np.allclose(np.take(self.phases, order), phases):
+            raise _misfit("targets with other starting phases", "the templates would not line up")
+
     def class_order(self, classes: Sequence[str]) -> list[int]:
         """The model's index of each mental task. Refuses another set."""
         if self.frequencies:

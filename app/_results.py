@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.acquisition._naming import write_new
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._analysis import Analysis, analyze_files, analyze_flicker
@@ -13,7 +14,12 @@ from flickerlab.app.offline._facts import facts_of
 from flickerlab.app.offline._mental_tasks import TaskAnalysis, apply_model, cross_validate
 from flickerlab.app.offline._scores import Scores, score
 from flickerlab.app.offline._task import Request, Task, task_of
-from flickerlab.app.offline._trials import NOT_DECODED, recorded_selections, recorded_trials
+from flickerlab.app.offline._trials import (
+    NOT_DECODED,
+    recorded_selections,
+    recorded_trials,
+    typed_text,
+)
 from flickerlab.app.report._detection import detection_json, detection_report, untested_report
 from flickerlab.app.report._mental_tasks import row_json, task_scores, tasks_report
 from flickerlab.app.report._page import Report, write_report
@@ -54,7 +60,20 @@ def report_run(recording: Recording) -> dict[str, Any]:
         "frame_locked": session.frame_locked,
         "dropped_frames": sum(m.fields["dropped_frames"] for m in recording.markers("offset")),
         "selections": recorded_selections(recording),
+        "commands": [
+            m.fields["command"] for m in recording.markers("result") if "command" in m.fields
+        ],
+        **_saved_text(recording, stem),
     }
+
+
+def _saved_text(recording: Recording, stem: Path) -> dict[str, str]:
+    typed = typed_text(recording)
+    if typed is None:
+        return {}
+    path = write_new(stem.with_name(f"{stem.name}_typed.txt"), typed.encode())
+    print(f"Typed: {typed}\nText: {path}")
+    return {"typed": typed, "typed_file": str(path)}
 
 
 def report_detection(detection: Detection, stem: Path) -> dict[str, Any]:

@@ -29,6 +29,7 @@ class SessionInfo(BaseModel):
     seed: int
     trials: int | None = None  # as asked for by --trials
     first_block: int = 1
+    text: str | None = None  # what the speller cued
     participant: str
     session: str | None = None
     started: str = ""

@@ -41,9 +41,9 @@ def run_sitting(flags: Mapping[str, Any], *, ask: bool = False) -> dict[str, Any
             say("Cancelled.")
             return {"ended": "cancelled"}
         flags = answered
-    protocol, options = prepared(flags)
     if "then" not in flags:
-        return _run_and_report(protocol, options)
+        return _run_and_report(*prepared(flags))
+    protocol, options = prepared({key: flags[key] for key in flags.keys() - {"text", "udp"}})
     following = {
         key: flags[key]
         for key in flags.keys()
@@ -64,7 +64,9 @@ def prepared(flags: Mapping[str, Any]) -> tuple[Protocol, RunOptions]:
     protocol = load_protocol(flags["protocol"])
     if flags.get("resume"):
         return resumed(protocol, options)
-    decoder = flags.get("decoder")
+    decoder = options.decoder
+    if decoder == "trca" and options.model is None:
+        options = dataclasses.replace(options, model="latest")
     if options.model_file:
         model = load_model(options.model_file)
         if isinstance(protocol, SsvepProtocol):

@@ -62,6 +62,12 @@ PEERS = {
 
 
 def work(peer: str, job: str, given: Any) -> Any:
+    if job == "trca":
+        from metabci.brainda.algorithms.decomposition import TRCA
+
+        count = len(given["labels"])
+        fitted = TRCA(ensemble=True).fit(given["trials"][:count], given["labels"])
+        return fitted.transform(given["trials"][count:]).tolist()
     trials, frequencies, sfreq = given["trials"], given["frequencies"], float(given["sfreq"])
     waves = references(frequencies, sfreq, trials.shape[-1])
     predict = PEERS[peer](trials, waves, frequencies, sfreq)

@@ -70,6 +70,14 @@ def self_paced() -> None:
     table("Self-paced on ssvep-led, and on resting EEG", header, rows)
 
 
+def crowded() -> None:
+    frequencies = ",".join(f"{8 + 0.2 * step:.1f}" for step in range(40))
+    counts = [
+        len(flickerlab("replay", p, "--frequencies", frequencies)["selections"]) for p in RESTING
+    ]
+    print(f"\nFalse selections with the speller's 40 frequencies, per resting file: {counts}")
+
+
 def calibrated() -> None:
     rows = []
     for first, second in zip(LED[::2], LED[1::2], strict=True):
@@ -102,5 +110,5 @@ def other_labs() -> None:
 
 
 if __name__ == "__main__":
-    for part in (forced_choice, self_paced, calibrated, other_labs):
+    for part in (forced_choice, self_paced, calibrated, other_labs, crowded):
         part()

@@ -39,3 +39,11 @@ def window(display):
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that use LSL or the screen would see each other, so they share one worker."""
+    for item in items:
+        live = "display" in item.fixturenames or item.path.name == "test_streams.py"
+        item.add_marker(pytest.mark.xdist_group("live" if live else "offline"))

@@ -65,7 +65,7 @@ def test_nothing_relies_on_posix():
 def test_the_public_api_is_the_documented_one():
     public = {
         name: module.__all__
-        for name in ("analysis", "stimuli", "app", "app.runner")
+        for name in ("analysis", "stimuli", "app", "app.cli", "app.runner")
         if (module := importlib.import_module(f"flickerlab.{name}"))
     }
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")

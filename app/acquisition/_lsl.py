@@ -104,3 +104,7 @@ def stream_info(
     if session:
         info.desc().append_child_value("flickerlab", session)
     return info
+
+
+def text_stream_info(name: str, kind: str = "Markers", *, session: str | None = None) -> Any:
+    return stream_info(name, kind, [Channel("marker", kind)], value_type="string", session=session)

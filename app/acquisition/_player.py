@@ -6,8 +6,7 @@ import numpy as np
 import pylsl
 
 from flickerlab.app._console import say
-from flickerlab.app.acquisition._channels import Channel
-from flickerlab.app.acquisition._lsl import stream_info
+from flickerlab.app.acquisition._lsl import stream_info, text_stream_info
 from flickerlab.app.acquisition._recording import Recording
 
 _TICK = 0.02
@@ -18,11 +17,7 @@ def play(recording: Recording, name: str, *, start: float = 0.0) -> None:
     eeg = pylsl.StreamOutlet(
         stream_info(name, "EEG", recording.channels, sfreq=recording.sfreq, value_type="double64")
     )
-    markers = pylsl.StreamOutlet(
-        stream_info(
-            f"{name}-Markers", "Markers", [Channel("marker", "Markers")], value_type="string"
-        )
-    )
+    markers = pylsl.StreamOutlet(text_stream_info(f"{name}-Markers"))
     shift = pylsl.local_clock() - recording.start - start
     say(
         f"Streaming {recording.path.name} as {name}. Its first sample is at LSL time "

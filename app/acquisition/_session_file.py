@@ -16,7 +16,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.app._process import Inbox, drain
 from flickerlab.app._session import FRAME_STREAM, MARKER_STREAM, SCORE_STREAM, SessionInfo
 from flickerlab.app.acquisition._channels import OTHER, Channel
-from flickerlab.app.acquisition._lsl import stream_info
+from flickerlab.app.acquisition._lsl import stream_info, text_stream_info
 from flickerlab.app.acquisition._naming import create_numbered
 from flickerlab.app.acquisition._xdf_writer import XdfWriter
 
@@ -27,9 +27,7 @@ _BOUNDARY_INTERVAL = 10.0
 
 
 def marker_info(session: SessionInfo) -> Any:
-    channels = [Channel("marker", "Markers")]
-    header = json.dumps(session.model_dump(mode="json"))
-    return stream_info(MARKER_STREAM, "Markers", channels, value_type="string", session=header)
+    return text_stream_info(MARKER_STREAM, session=json.dumps(session.model_dump(mode="json")))
 
 
 def frame_row(

@@ -16,13 +16,13 @@ import pyxdf
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._timeline import true_rate
 from flickerlab.analysis._types import Array
-from flickerlab.app._session import FRAME_STREAM, MARKER_STREAM, SessionInfo, parse_session
+from flickerlab.app._session import FRAME_STREAM, SessionInfo, parse_session
 from flickerlab.app.acquisition import _xdf_writer as xdf
 from flickerlab.app.acquisition._channels import TRIGGER, Channel, check_channel_count, classify
 from flickerlab.app.acquisition._recording import Event, Recording, trigger_events
 
 _Stream = dict[str, Any]
-_NAME_KEYS = ("label", "name", "event", "marker", "type", "value", "id")
+_NAME_KEYS = ("label", "command", "name", "event", "marker", "type", "value", "id")
 
 
 def read_xdf(path: Path, sfreq: float | None = None) -> Recording:
@@ -195,8 +195,11 @@ def _as_corrected_live(stream: _Stream) -> Array:
 def _events(stream: _Stream) -> list[Event]:
     info, rows = stream["info"], zip(stream["time_stamps"], stream["time_series"], strict=True)
     if _is_text(stream):
-        own = _text(info, "name") == MARKER_STREAM
-        return [_marker_event(float(time), row[0], own) for time, row in rows if row[0]]
+        events = [_marker_event(float(time), row[0], info) for time, row in rows if row[0]]
+        # Only a session's own markers can be relied on to have the documented fields.
+        return (
+            events if _text(info, "desc", "flickerlab") else [Event(e.time, e.name) for e in events]
+        )
     if "mark" in _text(info, "type").lower() or "stim" in _text(info, "type").lower():
         if _rate(stream) and len(stream["time_stamps"]):
             return trigger_events(stream["time_series"][:, 0], stream["time_stamps"])
@@ -204,7 +207,7 @@ def _events(stream: _Stream) -> list[Event]:
     return []
 
 
-def _marker_event(time: float, text: str, own: bool) -> Event:
+def _marker_event(time: float, text: str, info: Any) -> Event:
     """A JSON marker is named by its most name-like field."""
     fields = None
     if text.lstrip().startswith("{"):
@@ -212,7 +215,7 @@ def _marker_event(time: float, text: str, own: bool) -> Event:
             fields = json.loads(text)
     if not isinstance(fields, dict):
         return Event(time, text)
-    if own and "event" in fields:
+    if _text(info, "name").startswith("Flickerlab-") and "event" in fields:
         detail = fields.get("label") or fields.get("selected")
         return Event(time, f"{fields['event']}/{detail}" if detail else fields["event"], fields)
     return Event(time, next((str(fields[key]) for key in _NAME_KEYS if key in fields), text))

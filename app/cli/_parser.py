@@ -18,7 +18,7 @@ from flickerlab.app.cli._values import (
     targets,
 )
 
-_SSVEP_DECODERS = ("adaptive", "cca", "fbcca", "mec")
+_SSVEP_DECODERS = ("adaptive", "cca", "fbcca", "mec", "trca")
 _DECODERS = (*_SSVEP_DECODERS, "riemann", "csp", "mlp", "committee")
 
 
@@ -157,6 +157,8 @@ def _run(commands: Any) -> None:
     _session_flags(parser)
     add("--frequencies", type=frequencies, metavar="13,21,17", help="in place of the targets")
     add("--seconds", type=float, help="how long a trial, or free selection, lasts")
+    add("--text", help="for the speller: cue this phrase (default: free spelling)")
+    add("--udp", metavar="HOST:PORT", help="also send each command there, as JSON")
     add("--allow-unsynced", action="store_true", help="go on without vertical sync")
     start = parser.add_mutually_exclusive_group().add_argument
     start("--resume", action="store_true", help="go on with the participant's interrupted sitting")

@@ -64,6 +64,8 @@ def _setup(recording: Recording, arguments: Namespace) -> tuple[SsvepSetup, list
     if model:
         model.target_order(setup.frequencies, reversing=setup.reversing)
     settings = switched(setup.settings, arguments.decoder or (model.decoder if model else None))
+    if settings["name"] == "trca" and arguments.frequencies:
+        raise FlickerlabError("trca must know when each trial began. Leave out --frequencies.")
     if arguments.false_per_minute:
         settings["false_per_minute"] = arguments.false_per_minute
     return replace(setup, settings=SsvepDecoder(**settings), model=model), names

@@ -23,4 +23,9 @@ def session_decoding(session: SessionInfo) -> Decoding | None:
         return task_decoding(
             model, protocol.classes, offset=offset, longest=task, interval=interval
         )
+    if protocol.decoder.name == "trca" and protocol.trials.continuous:
+        raise FlickerlabError(
+            f"trca needs flicker that starts anew for each selection, and {protocol.name}'s does "
+            "not. Use adaptive."
+        )
     return session_setup(session).start(len(session.decoded))

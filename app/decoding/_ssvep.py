@@ -16,8 +16,9 @@ from flickerlab.analysis._patterns import Patterns
 from flickerlab.analysis._rules import ForcedChoice, SlidingThreshold
 from flickerlab.analysis._selector import Rule, Selector
 from flickerlab.analysis._self_paced import SelfPaced, threshold_for
-from flickerlab.analysis._signal import Signal
+from flickerlab.analysis._signal import Signal, Window
 from flickerlab.analysis._tracker import HISTORY
+from flickerlab.analysis._trca import TRCA, TemplateStopping
 from flickerlab.analysis._types import Array
 from flickerlab.app._model import Model
 from flickerlab.app._session import SessionInfo
@@ -29,6 +30,7 @@ SSVEP_DECODERS: dict[str, type[FrequencyDecoder]] = {
     "cca": CCA,
     "fbcca": FBCCA,
     "mec": MEC,
+    "trca": TRCA,
 }
 _FIXED_WINDOW, _LONGEST_WINDOW = 3.0, 5.0
 
@@ -46,7 +48,9 @@ class SsvepSetup:
     phases: Sequence[float] = ()
 
     def uncalibrated(self) -> "SsvepSetup":
-        return replace(self, model=None)
+        settings = SsvepDecoder(**switched(self.settings, "adaptive"))
+        needs_model = self.settings.name == "trca"
+        return replace(self, model=None, settings=settings if needs_model else self.settings)
 
     def decoder(self) -> FrequencyDecoder:
         kind: Any = SSVEP_DECODERS[self.settings.name]
@@ -60,15 +64,29 @@ class SsvepSetup:
         )
         if self.model:
             self._restore(decoder, self.model)
+        elif isinstance(decoder, TRCA):
+            raise FlickerlabError(
+                "trca needs a model. Make one with `calibrate --decoder trca`, and add --model."
+            )
         return decoder
 
     def _restore(self, decoder: FrequencyDecoder, model: Model) -> None:
         order = model.target_order(self.frequencies, reversing=self.reversing)
-        if model.decoder != self.settings.name or not isinstance(decoder, Adaptive):
+        if model.decoder != self.settings.name or not isinstance(decoder, Adaptive | TRCA):
             raise FlickerlabError(
                 f"The model is for the {model.decoder} decoder, not {self.settings.name}. "
                 "Leave out --decoder or the model."
             )
+        if isinstance(decoder, TRCA):
+            model.check_phases(self.phases, order)
+            shape: tuple[int, ...] = (
+                len(decoder._filters().bands),
+                len(order),
+                len(model.channels),
+            )
+            decoder.templates_ = model.array("templates", (*shape, None))[:, order]
+            decoder.filters_ = model.array("filters", shape)[:, order]
+            return
         shape = (len(order), decoder.harmonics, len(model.channels), len(model.channels))
         decoder.patterns_ = Patterns.from_arrays(
             model.array("response", (*shape, 2))[order],
@@ -86,6 +104,8 @@ class SsvepSetup:
 
     def start(self, n_channels: int) -> Decoding:
         settings, decoder = self.settings, self.decoder()
+        if isinstance(decoder, TRCA) and self.model:
+            return self._start_trca(decoder, self.model, n_channels)
         tracker = decoder._tracker(n_channels) if isinstance(decoder, Adaptive) else None
         growing = tracker is not None and not settings.forced
         window = min(settings.window or (_LONGEST_WINDOW if growing else _FIXED_WINDOW), self.limit)
@@ -103,6 +123,32 @@ class SsvepSetup:
         signal = Signal(self.sfreq, n_channels, decoder._filters(), step=step, keep=keep)
         selector = Selector(signal, tracker.observe if tracker else None)
         return Decoding(selector, new_rule, score, tracker)
+
+    def _start_trca(self, decoder: TRCA, model: Model, n_channels: int) -> Decoding:
+        first, length = round(model.offset * self.sfreq), decoder.templates_.shape[-1] / self.sfreq
+        order = model.target_order(self.frequencies, reversing=self.reversing)
+        spreads = model.array("spreads", [len(order)])[order]
+        window = self.settings.window or length
+        if self.settings.forced and window > length + 0.01:
+            raise FlickerlabError(
+                f"The model's templates last {length:.3g} s. Use no longer a window."
+            )
+
+        def score(piece: Window) -> Array:
+            early = max(0, first - piece.since_onset)
+            trimmed = replace(piece, data=piece.data[..., early:])
+            return decoder._score(trimmed, piece.since_onset + early - first)
+
+        def new_rule(block: int) -> Rule:
+            if self.settings.forced:
+                return ForcedChoice(score, window=window)
+            return TemplateStopping(decoder, spreads, self._thresholds(), first)
+
+        end, step = model.offset + length, self.settings.step or 0.125
+        signal = Signal(
+            self.sfreq, n_channels, decoder._filters(), step=step, keep=end + SPARE_SECONDS
+        )
+        return Decoding(Selector(signal), new_rule, score, end=end)
 
 
 def session_setup(session: SessionInfo) -> SsvepSetup:

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,14 @@ class Conductor:
     def trial(self, planned: PlannedTrial) -> None:
         raise NotImplementedError
 
+    def consequences(self, selected: int) -> dict[str, Any]:
+        """Act on a selection. Returns what its marker is to say besides."""
+        return {}
+
+    def ordered(self, planned: Iterable[PlannedTrial]) -> Iterable[PlannedTrial]:
+        """A block's trials, where they depend on what has happened."""
+        return planned
+
     def run(self, planned: Sequence[PlannedTrial], *, check_signal: bool = False) -> str:
         """Run the session. Returns how it ended: "finished", "escape", "signal" or "failure"."""
         stage = self.stage
@@ -63,7 +71,7 @@ class Conductor:
             for block, trials in itertools.groupby(planned, lambda trial: trial.block):
                 if block != planned[0].block:
                     self._take_break(block)
-                for trial in trials:
+                for trial in self.ordered(trials):
                     while not self._attempt(trial):
                         pass
                 stage.mark("block_end", block=block)
@@ -136,6 +144,8 @@ class Conductor:
             selected = update.selected
             fields = {"decided": update.time, "arrived": arrived, **fields}
         name = None if selected is None else self.classes[selected]
+        if selected is not None:
+            fields |= self.consequences(selected)
         self.mark("result", selected=name, **fields)
         self.tell(planned, name)
         return selected

@@ -19,6 +19,7 @@ from flickerlab.app._session import SessionInfo
 from flickerlab.app.acquisition._channels import Channel
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._session_file import frame_row, marker_info
+from flickerlab.app.live._commands import CommandSender
 from flickerlab.stimuli._clock import Flip
 
 _START_SECONDS = 90.0  # a first import can be that slow behind a virus scanner
@@ -35,6 +36,7 @@ class Link:
         self.eeg: deque[Array] = deque()
         self.channels: list[Channel] = []
         self.sfreq = 0.0
+        self.commands: CommandSender | None = None
         self._inbox: Inbox = SimpleQueue()
         self._answers: dict[str, Any] = {}
         self._recorder = Child("recorder", "flickerlab.app.live._recorder", self._inbox)
@@ -75,6 +77,8 @@ class Link:
         shown_at = flip_time + self._session.display_lag
         self._outlet.push_sample([json.dumps(marker)], shown_at)
         self._recorder.send("marker", (marker, shown_at))
+        if self.commands and "command" in marker:
+            self.commands.send(marker, shown_at)
         if self._source and self._simulating:
             self._source.send("hear", (marker, flip_time))
 
@@ -115,6 +119,8 @@ class Link:
         if self._source:
             self._source.stop(patience=5)
         self._outlet = None
+        if self.commands:
+            self.commands.close()
         for kind, payload in drain(self._inbox):
             if kind == "error":
                 self.failure = self.failure or payload

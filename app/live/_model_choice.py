@@ -9,7 +9,10 @@ from flickerlab.app._model import Model, load_model, participant_models
 from flickerlab.app._session import SessionInfo
 from flickerlab.app.acquisition._naming import participant_folder
 from flickerlab.app.decoding._session import session_decoding
+from flickerlab.app.decoding._ssvep import switched
 from flickerlab.app.live._options import RunOptions
+from flickerlab.protocols._files import revised
+from flickerlab.protocols._ssvep import SsvepProtocol
 
 
 def with_chosen_model(session: SessionInfo, options: RunOptions) -> SessionInfo:
@@ -20,7 +23,7 @@ def with_chosen_model(session: SessionInfo, options: RunOptions) -> SessionInfo:
     misfit = "There is none"
     for path in participant_models(participant_folder(options.out, options.participant)):
         try:
-            fitted = with_model(session, load_model(path))
+            fitted = with_model(session, load_model(path), follow=options.decoder is None)
         except FlickerlabError as error:
             misfit = f"{path.name}: {error}".rstrip(".") if misfit == "There is none" else misfit
             continue
@@ -37,10 +40,15 @@ def with_chosen_model(session: SessionInfo, options: RunOptions) -> SessionInfo:
     return session
 
 
-def with_model(session: SessionInfo, model: Model) -> SessionInfo:
+def with_model(session: SessionInfo, model: Model, *, follow: bool = False) -> SessionInfo:
     """Refuses a model that does not fit, naming the difference."""
     decoded = model.pick(session.channels, session.sfreq, session.protocol.eeg.channels)
-    fitted = session.model_copy(update={"model": model, "decoded": decoded})
+    protocol = session.protocol
+    if isinstance(protocol, SsvepProtocol) and protocol.decoder.name == "adaptive" and follow:
+        # The default decoder gives way to the one that the participant was calibrated for.
+        name = model.decoder if model.frequencies else None
+        protocol = revised(protocol, {"decoder": switched(protocol.decoder, name)})
+    fitted = session.model_copy(update={"model": model, "decoded": decoded, "protocol": protocol})
     session_decoding(fitted)
     return fitted
 

@@ -22,6 +22,9 @@ class RunOptions:
     board_address: str | None = None
     photodiode: bool = False
     check_signal: bool = False
+    decoder: str | None = None  # only if the user named one
+    text: str | None = None
+    udp: str | None = None
     model: str | None = None  # a file, "latest", "fitting" (the latest, if any) or "none"
     trials: int | None = None
     block: int = 1

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pylsl
 
+from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import say, warn
 from flickerlab.app._display_lag import saved_lag
 from flickerlab.app._session import SessionInfo, software_versions
@@ -15,6 +16,8 @@ from flickerlab.app.acquisition._channels import CENTRAL, OCCIPITAL, pick, renam
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._naming import check_writable, recording_stem
 from flickerlab.app.decoding._session import session_decoding
+from flickerlab.app.live._applications import RobotConductor, SpellerConductor
+from flickerlab.app.live._commands import CommandSender, udp_address
 from flickerlab.app.live._conductor import Conductor
 from flickerlab.app.live._imagery import LedConductor, MentalTasksConductor
 from flickerlab.app.live._model_choice import with_chosen_model
@@ -26,6 +29,7 @@ from flickerlab.app.live._stage import Stage
 from flickerlab.protocols._imagery import LedImageryProtocol, MentalTasksProtocol
 from flickerlab.protocols._kinds import Protocol
 from flickerlab.protocols._schedule import schedule, shared_harmonics
+from flickerlab.protocols._spelling import spellable
 from flickerlab.protocols._ssvep import SsvepProtocol
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._clock import FrameClock
@@ -49,6 +53,11 @@ def run_session(protocol: Protocol, options: RunOptions) -> Finished:
     planned = schedule(
         protocol, seed=options.seed, trials=options.trials, first_block=options.block
     )
+    sends = isinstance(protocol, SsvepProtocol) and protocol.sends_commands
+    if options.udp and not sends:
+        raise FlickerlabError(f"{protocol.name} gives no commands. Leave out --udp, or name some.")
+    address = udp_address(options.udp, loopback_only=options.is_artificial) if options.udp else None
+    _goal(protocol, options)
     stem = recording_stem(
         options.out, options.participant, options.session, protocol.name, pilot=options.pilot
     )
@@ -78,6 +87,7 @@ def run_session(protocol: Protocol, options: RunOptions) -> Finished:
         patch = Patch(canvas, refresh.rate) if options.photodiode else None
         stage = Stage(canvas, clock, link, wording(options.language), pressed_keys, patch)
         conductor = conductor_for(stage, session, attended=not options.yes)
+        link.commands = CommandSender(address) if sends else None
         path = link.begin(stem, session)
         say(f"Recording to {path}")
         gc.freeze()  # a full collection over PsychoPy's objects would cost several frames
@@ -93,8 +103,19 @@ def conductor_for(stage: Stage, session: SessionInfo, *, attended: bool) -> Cond
         return MentalTasksConductor(stage, protocol, attended=attended, feedback=feedback)
     if isinstance(protocol, LedImageryProtocol):
         return LedConductor(stage, protocol, attended=attended)
-    kind = FreeConductor if protocol.trials.mode == "free" else CuedConductor
-    return kind(stage, protocol, attended=attended)
+    if protocol.trials.mode == "speller":
+        return SpellerConductor(stage, protocol, attended=attended, goal=session.text)
+    kinds = {"cued": CuedConductor, "free": FreeConductor, "robot": RobotConductor}
+    conductor: Conductor = kinds[protocol.trials.mode](stage, protocol, attended=attended)
+    return conductor
+
+
+def _goal(protocol: Protocol, options: RunOptions) -> str | None:
+    if options.text is None:
+        return None
+    if not (isinstance(protocol, SsvepProtocol) and protocol.trials.mode == "speller"):
+        raise FlickerlabError(f"--text does not apply to {protocol.name}. Leave it out.")
+    return spellable(options.text, protocol.classes)
 
 
 def describe_session(protocol: Protocol, options: RunOptions, facts: StreamFacts) -> SessionInfo:
@@ -106,6 +127,7 @@ def describe_session(protocol: Protocol, options: RunOptions, facts: StreamFacts
         seed=options.seed,
         trials=options.trials,
         first_block=options.block,
+        text=_goal(protocol, options),
         participant=options.participant,
         session=options.session,
         started=datetime.now().astimezone().isoformat(timespec="seconds"),

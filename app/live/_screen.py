@@ -54,6 +54,7 @@ def measure(window: Any, nominal: float | None, options: RunOptions) -> Refresh:
     else:
         raise FlickerlabError(
             f"This screen is not frame-locked: {refresh.problem}. {SYNC_REMEDY} "
+            "If the system states this monitor's rate wrongly, give it with --refresh-rate. "
             "To go on regardless, add --allow-unsynced."
         )
     return refresh

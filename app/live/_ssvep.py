@@ -9,10 +9,14 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.live._conductor import Conductor
 from flickerlab.app.live._stage import Stage
 from flickerlab.protocols._schedule import PlannedTrial, target_boxes
+from flickerlab.protocols._spelling import DELETE, SPACE
 from flickerlab.protocols._ssvep import REST, SsvepProtocol
 from flickerlab.stimuli._canvas import AMBER, GREY
 from flickerlab.stimuli._field import TargetField
 from flickerlab.stimuli._flicker import Flicker
+
+_SYMBOLS = {SPACE: "␣", DELETE: "⌫"}
+_MOST_AROUND = 8  # with more targets there is no free middle
 
 
 def protocol_flicker(protocol: SsvepProtocol, refresh_rate: float) -> Flicker:
@@ -31,14 +35,26 @@ class _FlickerConductor(Conductor):
         super().__init__(stage, protocol.classes, attended=attended)
         self.protocol, self.timing = protocol, protocol.timing
         self.flicker = protocol_flicker(protocol, stage.rate)
-        self.labels = [self.words.get(f"label_{name}", name) for name in self.classes]
-        self.field = TargetField(
-            stage.canvas,
-            target_boxes(protocol),
-            labels=self.labels,
-            pattern=protocol.stimulus.pattern,
-            gamma=protocol.stimulus.gamma,
+        self.labels = [self.label_for(name) for name in self.classes]
+        self.field = self.field_with(self.labels)
+
+    def label_for(self, name: str) -> str:
+        return _SYMBOLS.get(name) or self.words.get(f"label_{name}", name)
+
+    def field_with(self, labels: Sequence[str]) -> TargetField:
+        stimulus = self.protocol.stimulus
+        return TargetField(
+            self.canvas,
+            target_boxes(self.protocol),
+            labels=labels,
+            labels_inside=stimulus.labels == "inside",
+            pattern=stimulus.pattern,
+            gamma=stimulus.gamma,
         )
+
+    def consequences(self, selected: int) -> dict[str, Any]:
+        target = self.protocol.targets[selected]
+        return {"command": target.command or target.name} if self.protocol.sends_commands else {}
 
     def prepare(self, planned: Sequence[PlannedTrial]) -> None:
         self.field.draw_still(cue=0)
@@ -52,8 +68,13 @@ class _FlickerConductor(Conductor):
         self.field.draw(levels, evidence=evidence, **highlights)
         return levels
 
+    def draw_still(self, **highlights: Any) -> None:
+        self.field.draw_still(**highlights)
+
     def draw_centre(self, label: str | None) -> None:
         """The letter cue, or a cross to rest the eyes on."""
+        if len(self.classes) > _MOST_AROUND and label != REST:
+            return
         if label in self.classes:
             shown = self.labels[self.classes.index(label)]
             self.canvas.text(
@@ -80,7 +101,7 @@ class CuedConductor(_FlickerConductor):
         cue = self.classes.index(label) if label in self.classes else None
 
         def cueing(_: int) -> None:
-            self.field.draw_still(cue=cue)
+            self.draw_still(cue=cue)
             self.draw_centre(label)
             if label == REST:
                 self._draw_note("look_away")
@@ -95,7 +116,7 @@ class CuedConductor(_FlickerConductor):
         stops = self.protocol.trials.stop_on_selection
         stage.play(flickering, self.timing.flicker, until=lambda: self.listen() and stops)
         self.offset()
-        self.await_decision(lambda _: self.field.draw_still())
+        self.await_decision(lambda _: self.draw_still())
         selected = self.result(planned)
         stage.play(lambda _: self._draw_feedback(selected), self.timing.feedback)
         if self.timing.rest:
@@ -103,7 +124,7 @@ class CuedConductor(_FlickerConductor):
             stage.play(self._draw_rest, self.timing.rest)
 
     def _draw_feedback(self, selected: int | None) -> None:
-        self.field.draw_still(selected=selected)
+        self.draw_still(selected=selected)
         if selected is None:
             self._draw_note("no_selection")
 
@@ -112,7 +133,8 @@ class CuedConductor(_FlickerConductor):
         self._draw_note("rest")
 
     def _draw_note(self, key: str) -> None:
-        self.canvas.text(self.words[key], (0, -70), colour=GREY)
+        crowded = len(self.classes) > _MOST_AROUND
+        self.canvas.text(self.words[key], (0, 285 if crowded else -70), size=24, colour=GREY)
 
 
 class FreeConductor(_FlickerConductor):

@@ -16,7 +16,7 @@ from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._facts import Facts, facts_of
 from flickerlab.app.offline._ssvep import class_spectra, decide, montage_study, plan_for
 from flickerlab.app.offline._task import Request, task_of
-from flickerlab.app.offline._trials import Trial, recorded_selections, recorded_trials
+from flickerlab.app.offline._trials import Trial, recorded_selections, recorded_trials, typed_text
 
 
 @dataclass
@@ -34,6 +34,7 @@ class Analysis:
     spectra: dict[str, Array] = field(default_factory=dict)
     study: dict[tuple[str, float], list[Trial]] = field(default_factory=dict)
     selections: list[tuple[float, str]] = field(default_factory=list)  # made live
+    typed: str | None = None
 
 
 def analyze_flicker(recording: Recording, request: Request, *, live: bool = False) -> Analysis:
@@ -54,6 +55,7 @@ def analyze_flicker(recording: Recording, request: Request, *, live: bool = Fals
         *class_spectra(task, plan.offset),
         montage_study(task, plan) if request.study else {},
         [(s["time"] - recording.start, s["target"]) for s in recorded_selections(recording)],
+        typed_text(recording),
     )
 
 

@@ -130,9 +130,7 @@ def _epochs(
     count, left_out = len(picks[0]), {"overlapping": 0}
 
     def whole(window: Window) -> Array:
-        epoch = np.full((count, window.data.shape[-1]), np.nan)
-        epoch[window.channels] = window.data[0]
-        return epoch
+        return np.asarray(window.filled(count)[0])
 
     found: list[Array | None] = []
     having = [r for r in recordings if event in r.event_counts] or recordings[:1]

@@ -159,7 +159,7 @@ def _cut(task: Task, decoder: TaskDecoder, span: tuple[float, float]) -> list[Ar
         decoder._filters(),
         onsets,
         span,
-        lambda window: decoder._window_features(window, count),
+        lambda window: decoder._features(window.filled(count)),
     )
 
 

@@ -51,6 +51,11 @@ def confusion_of(trials: Sequence[Trial], classes: Sequence[str]) -> Array:
 
 def mean_itr(trials: Sequence[Trial], classes: Sequence[str], pause: float = 0.0) -> float:
     """The mean of each recording's own rate: the formula is not linear in the accuracy."""
+
+    def cycle(trial: Trial) -> float:
+        # Where the stimulus runs on after the decision, that time passes too.
+        return max(trial.time, trial.seconds) + pause if pause else trial.time
+
     recordings: dict[str, list[Trial]] = {}
     for trial in trials:
         recordings.setdefault(trial.recording, []).append(trial)
@@ -58,7 +63,7 @@ def mean_itr(trials: Sequence[Trial], classes: Sequence[str], pause: float = 0.0
         metrics.itr(
             len(classes),
             metrics.accuracy(confusion_of(own, classes)),
-            max(float(np.mean([trial.time for trial in own])) + pause, 1e-3),
+            max(float(np.mean([cycle(trial) for trial in own])), 1e-3),
         )
         for own in recordings.values()
     ]

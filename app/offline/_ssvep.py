@@ -68,6 +68,7 @@ def plan_for(task: Task, request: Request) -> Plan:
     elif not as_live:
         limit = request.window or (model.window if model else _DEFAULT_WINDOW)
         changes |= {"forced": True, "window": limit}
+    offset = model.offset if model and changes["forced"] and not as_live else 0.0
     setup = SsvepSetup(
         SsvepDecoder(**changes),
         task.frequencies,
@@ -77,7 +78,7 @@ def plan_for(task: Task, request: Request) -> Plan:
         model,
         phases,
     )
-    return Plan(setup, request.offset or 0.0, as_live)
+    return Plan(setup, offset if request.offset is None else request.offset, as_live)
 
 
 def decide(task: Task, plan: Plan) -> list[Trial]:
@@ -189,7 +190,7 @@ def class_spectra(task: Task, offset: float) -> tuple[Array, dict[str, Array]]:
     """Each class's spectrum in dB above the median level, averaged over channels and trials."""
     recording, hertz = task.recording, np.arange(2, min(60, task.recording.sfreq / 2), 0.25)
     found: dict[str, list[Array]] = {}
-    for trial in task.trials:
+    for trial in (trial for trial in task.trials if trial.label):
         start = max(0, recording.index_at(task.onset_of(trial) + offset))
         length = round(min(trial.seconds - offset, 20 if task.own else 4) * recording.sfreq)
         data = recording.samples[start : start + max(length, 0), task.channels].T.astype(float)

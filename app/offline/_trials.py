@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from flickerlab.app.acquisition._recording import Recording
+from flickerlab.protocols._ssvep import SsvepProtocol
 
 DROPPED_FRAMES, GAP, NOT_DECODED = "dropped frames", "lost samples", "not decoded"
 
@@ -79,3 +80,12 @@ def recorded_selections(recording: Recording) -> list[dict[str, Any]]:
         for marker in recording.markers("result")
         if (name := marker.fields["selected"]) is not None
     ]
+
+
+def typed_text(recording: Recording) -> str | None:
+    """What a speller had on its screen at the end. None for any other recording."""
+    protocol = recording.session.protocol if recording.session else None
+    if not (isinstance(protocol, SsvepProtocol) and protocol.trials.mode == "speller"):
+        return None
+    texts = [m.fields["typed"] for m in recording.markers("result") if "typed" in m.fields]
+    return str(texts[-1]) if texts else ""

@@ -30,6 +30,8 @@ def ssvep_report(analyses: Sequence[Analysis], scores: Scores | None) -> Report:
         sections = [_accuracy(analyses, scores, trials), _spectra(analyses), _study(analyses)]
     else:
         verdict, sections = _uncued(analyses)
+    if typed := [[a.facts.name, a.typed] for a in analyses if a.typed is not None]:
+        sections.insert(0, Section("Typed text", tables=[Table(["Recording", "Text"], typed)]))
     sections += [common.quality_section(facts), common.timing_section(facts)]
     return Report(
         *common.heading(facts),

@@ -129,6 +129,8 @@ def ask_for_run(protocol: Protocol, flags: Mapping[str, Any]) -> dict[str, Any] 
     form.choice("language", "Language", {name: {"language": c} for name, c in _LANGUAGES.items()})
     if protocol.kind != "led-imagery" and not protocol.calibrates:
         form.choice("model", "Model", {label: {"model": model} for label, model in _MODELS.items()})
+    if isinstance(protocol, SsvepProtocol) and protocol.trials.mode == "speller":
+        form.text("text", "Text to copy (empty: free)")
     if protocol.kind == "mental-tasks":
         form.tick("calibrate", "Make a model afterwards", default=True)
     if not isinstance(protocol, SsvepProtocol):

@@ -123,8 +123,9 @@ def shortened(name, *changes):
     return ("run", "short.toml", "--simulate", "--trials", 2, "--windowed", "--yes", "--json")
 
 
-def test_mental_tasks_runs_live_with_feedback(display, mental_tasks):
-    result("calibrate", mental_tasks.path, "--out", "m.json")
+def test_mental_tasks_runs_live_with_feedback(display):
+    calibration = run_virtually(protocol_with("mental-tasks", timing=QUICK), trials=9)
+    result("calibrate", calibration.path, "--out", "m.json")
     command = shortened("mental-tasks", ("cue = 3", "cue = 0.5"), ("task = 7", "task = 2"))
     with Running(*command, "--model", "m.json") as run:
         outcome = run.finish()

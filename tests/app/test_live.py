@@ -13,6 +13,7 @@ import pyxdf
 from flickerlab.app.acquisition._reader import read_recording
 from support.cli import Running, refusal, result, survivors
 from support.data import LED_TARGETS, recordings
+from support.listener import Listener
 
 pytestmark = pytest.mark.usefixtures("display")
 UNATTENDED = ("--windowed", "--yes", "--json")
@@ -25,12 +26,8 @@ def five_letters(display, tmp_path_factory):
     flags = ("--simulate", "--trials", 10, "--seed", 1, "--out", out, *UNATTENDED)
     with Running("run", "five-letters", *flags) as run:
         run.wait_for("Recording to")
-        inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "Flickerlab-Markers", 1, 10)[0])
-        inlet.open_stream(10)
-        run.wait_for("Trial 10")
-        texts, stamps = inlet.pull_chunk(0.5)
-        inlet.close_stream()
-        return run.finish(), run.log, list(zip(stamps, texts, strict=True))
+        listener = Listener("Flickerlab-Markers")
+        return run.finish(), run.log, listener.finish()
 
 
 def test_the_simulated_participant_is_decoded_live(five_letters):
@@ -66,7 +63,7 @@ def test_other_programs_get_the_same_markers(five_letters):
     outcome, _, heard = five_letters
     recorded = [(event.time, event.fields) for event in read_recording(outcome["recording"]).events]
     assert len(heard) > 30
-    assert all((stamp, json.loads(text)) in recorded for stamp, (text,) in heard)
+    assert heard == recorded[-len(heard) :]
 
 
 def test_live_selections_follow_a_real_recording():

@@ -50,3 +50,9 @@ def test_always_choosing_the_frequent_class_is_not_significant():
     scores = score([Trial("one", 0, label, "A", 1) for label in "A" * 45 + "B" * 5], ["A", "B"])
     assert (scores.accuracy, scores.p_value) == (0.9, 1)
     assert scores.confidence_interval == pytest.approx((0.786, 0.957), abs=0.001)
+
+
+def test_the_overall_itr_counts_flicker_that_runs_on_after_the_selection():
+    trials = [Trial("one", 0, label, label, time=1, seconds=5) for label in "AB"]
+    scores = score(trials, ["A", "B"], pause=1)
+    assert (scores.itr, scores.itr_overall) == (60, 10)

@@ -61,6 +61,8 @@ class Unseen:
     def boxes(self, *arguments, **options):
         return self
 
+    labels = boxes
+
 
 class VirtualLink:
     """A `Link` whose simulator, decoder and file live in this process."""

@@ -38,7 +38,7 @@ def test_finding_the_stream():
             pytest.raises(FlickerlabError, match=r"2 streams.*Left.*Right"),
         ):
             EegInlet(None)
-        with pytest.raises(FlickerlabError, match=r"called 'Lefty'.*Seen: Left.*Pulse"):
+        with pytest.raises(FlickerlabError, match=r"called 'Lefty'.*Seen: .*Left.*Pulse"):
             EegInlet("Lefty")
 
 
