@@ -65,9 +65,6 @@ class SelfPaced:
             evidence[self._held] = 0
         if selected is None or self._is_the_same_look(selected, scores):
             return Judgement(scores, evidence)
-        self._tracker.note_selection(
-            (span.stop - max(start, self._counts_from[selected])) / signal.sfreq
-        )
         self._counts_from[:], self._held = span.stop, selected
         self._previous = np.zeros(len(scores))
         return Judgement(scores, evidence, selected)

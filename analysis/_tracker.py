@@ -3,7 +3,6 @@
 A *line* is one harmonic of one target. Arrays over lines are ordered target by target.
 """
 
-from collections import deque
 from functools import lru_cache
 
 import numpy as np
@@ -22,8 +21,6 @@ _BESIDE = (0.35, 3.5)  # Hz from a line: its background
 _BESIDE_RECENT = (0.6, 3.5)
 _CLOSE, _FAR = (0.25, 1.0), (2.0, 5.0)  # a rhythm is stronger close to a line than far from it
 _RECENT_SHARE = 0.3
-_CROWDED = 0.5  # Hz between targets
-_FADED = 0.2
 _ALPHA = (7.0, 12.7)
 # Outside and inside the alpha band, where the background waxes and wanes far more:
 _RHYTHM_WEIGHT = (1.0, 6.0)
@@ -77,8 +74,6 @@ class Tracker:
         self._learned: list[Array] = []
         self._trust = np.ones((1, len(lines)))
         self._next_update = 0
-        updates = round(HISTORY / _UPDATE)
-        self._quiet = deque([1.0] * updates, updates)  # per update: 0 if it held a response
 
     def observe(self, signal: Signal) -> None:
         """Keep up with a live signal. Call it after every block."""
@@ -91,7 +86,6 @@ class Tracker:
         """Estimate the background, and learn from `window` if it clearly holds a response."""
         if not len(window.channels):
             return
-        self._quiet.append(1.0)
         self.estimate_background(window)
         length = window.data.shape[-1]
         if length >= LOOK_SECONDS * self.sfreq - 1:
@@ -99,12 +93,6 @@ class Tracker:
             if odds.sum() > 0.01:
                 weights = odds / (1 + odds.sum()) * _UPDATE / LOOK_SECONDS
                 self.patterns.add(self.look(window), weights)
-
-    def note_selection(self, seconds: float) -> None:
-        """The last `seconds` held a response. Less than a selection would let alpha hide itself."""
-        if self.spacing < _CROWDED:
-            for back in range(min(round(seconds / _UPDATE), len(self._quiet))):
-                self._quiet[-1 - back] = 0.0
 
     def estimate_background(self, window: Window) -> None:
         data = _latest(window, HISTORY, self.sfreq)
@@ -114,7 +102,7 @@ class Tracker:
         self._channels = window.channels
         self._typical = np.maximum(np.median(self._grain_powers(data), axis=1), 1e-300)
         self._unit = float(np.median(self._typical))
-        spectrum = Spectrum(self._without_responses(self._tamed(data)), self.sfreq, *self._limits)
+        spectrum = Spectrum(self._tamed(data), self.sfreq, *self._limits)
         background, bins = spectrum.around(self._lines, _BESIDE, at_least=3 * size)
         # An inverse estimated from few bins runs large, which would pass for evidence.
         background = invertible(background) * (1 + 2 * size / bins)[:, None, None]
@@ -170,15 +158,6 @@ class Tracker:
         gains = np.repeat(_ARTEFACT / np.maximum(loudness, _ARTEFACT), self.grain)
         gains = np.concatenate([np.full(data.shape[1] % self.grain, gains[0]), gains])
         return np.asarray(data * (gains[: data.shape[1]] / np.sqrt(self._unit)))
-
-    def _without_responses(self, data: Array) -> Array:
-        """Among crowded targets, one's response is the next one's background. Fade those out."""
-        if min(self._quiet) == 1:
-            return data
-        ago = np.arange(data.shape[1])[::-1] / self.sfreq / _UPDATE
-        gains = np.interp(ago, np.arange(len(self._quiet)) + 0.5, list(self._quiet)[::-1])
-        gains = np.maximum(gains, _FADED)
-        return np.asarray(data * gains / np.sqrt(np.mean(gains**2)))
 
     def _noise(self, window: Window) -> Array:
         if not np.array_equal(window.channels, self._channels):

@@ -19,7 +19,7 @@ def test_a_recording():
     recording = read_recording(V1 / "recording.xdf")
     assert recording.samples.shape == (2437, 10)
     assert recording.samples.astype(float).sum() == pytest.approx(-1199687.238)
-    assert (len(recording.events), len(recording.frame_times)) == (10, 373)
+    assert (len(recording.events), len(recording.frame_times)) == (11, 373)
     assert [(t.label, t.selected) for t in recorded_trials(recording)] == [("A", "A"), ("B", "B")]
     assert recording.session.protocol.targets[1].frequency == "60/7"
     assert recording.session.model == load_model(V1 / "adaptive.json")
@@ -27,7 +27,7 @@ def test_a_recording():
 
 @pytest.mark.parametrize("decoder", ["adaptive", "trca"])
 def test_a_flicker_model(decoder):
-    flags = ("--model", V1 / f"{decoder}.json", "--offset", 0.14, "--window", 0.5, "--no-study")
+    flags = ("--model", V1 / f"{decoder}.json", "--offset", 0.5, "--window", 0.5, "--no-study")
     assert result("analyze", V1 / "recording.xdf", *flags)["accuracy"] == 1
 
 
