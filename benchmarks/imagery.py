@@ -8,8 +8,8 @@ from flickerlab.analysis._detection_rates import EPOCH_COUNTS, roc_of
 from flickerlab.analysis._validation import CrossValidation, stratified_folds
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.decoding._imagery import TASK_DECODERS, task_decoder
-from flickerlab.app.offline._mental_tasks import Epochs
 from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._task_epochs import Epochs
 from support.resting import SITES, made_up_epochs, resting_eeg
 
 SETS = {

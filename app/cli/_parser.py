@@ -7,19 +7,13 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.cli import _flags as flags
 from flickerlab.app.cli._values import (
     band,
-    classes,
     frequencies,
     interval,
-    layers,
-    names,
     number,
-    targets,
 )
-
-_SSVEP_DECODERS = ("adaptive", "cca", "fbcca", "mec", "trca")
-_DECODERS = (*_SSVEP_DECODERS, "riemann", "csp", "mlp", "committee")
 
 
 class _Parser(ArgumentParser):
@@ -60,90 +54,9 @@ def _command(commands: Any, name: str, handler: str, summary: str) -> ArgumentPa
     return parser
 
 
-def _channels_flag(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--channels",
-        type=names,
-        metavar="O1,Oz,O2",
-        help="names, number, targetss from 1, or `all`",
-    )
-
-
-def _caution_flag(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--false-per-minute",
-        type=number(0.001, 10),
-        metavar="N",
-        help="false selections a minute that you accept from `adaptive` (default: 0.5)",
-    )
-
-
-def _file_flags(parser: ArgumentParser) -> None:
-    _channels_flag(parser)
-    parser.add_argument(
-        "--sfreq", type=number(1, 1e5), metavar="HZ", help="the rate, where the file cannot say"
-    )
-
-
-def _label_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("recordings", type=Path, nargs="+", metavar="REC", help="Flickerlab's need no flags")
-    meaning = parser.add_mutually_exclusive_group().add_argument
-    meaning("--targets", type=targets, metavar="2=13,3=21", help="each event's frequency")
-    meaning("--classes", type=classes, metavar="T1,T2", help="tasks' events, or file name endings")
-    add("--hidden", type=layers, metavar="50,30", help="hidden units of mlp and committee")
-    add("--rest", type=names, metavar="EVENT", help="events of trials with no target")
-    add("--reversing", action="store_true", help="the targets were reversing patterns")
-    add("--seconds", type=number(0.1, 3600), metavar="S", help="how long a trial lasted")
-    add("--offset", type=number(-10, 600), metavar="S", help="the window's start after the event")
-    _file_flags(parser)
-
-
-def _report_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--no-study", dest="study", action="store_false", help="skip the slow comparisons")
-    add("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
-
-
-def _source_flags(parser: ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group().add_argument
-    source("--stream", metavar="NAME", help="an LSL stream's name or source ID (default: the EEG)")
-    source("--simulate", action="store_true", help="use a simulated participant")
-    source("--board", metavar="NAME", help="a BrainFlow board: cyton, muse-2, synthetic, ...")
-    parser.add_argument("--board-address", metavar="PORT", help="its port, MAC, IP:port or name")
-
-
-def _screen_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--screen", type=int, metavar="N", help="which screen, from 0")
-    add("--windowed", action="store_true", help="do not fill the screen")
-    add("--refresh-rate", type=number(24, 520), metavar="HZ", help="the monitor's stated rate")
-
-
-def _session_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--participant", help="the participant's code")
-    add("--session", help="a label for this sitting")
-    add("--out", type=Path, metavar="DIR", help="where recordings go (default: recordings)")
-    add("--trials", type=int, metavar="N", help="run this many trials")
-    add("--decoder", choices=_DECODERS, help="in place of the protocol's")
-    add("--model", metavar="FILE", help="from `calibrate`; or latest, fitting, none")
-    _caution_flag(parser)
-    _channels_flag(parser)
-    add("--seed", type=number(0, 2**32, int), help="fixes the trial order and the simulator")
-    add("--language", choices=("en", "pt", "es"), help="of the participant's screens")
-    _screen_flags(parser)
-    add("--check-signal", action="store_true", help="show the signal check first")
-    add("--photodiode", action="store_true", help="flash a patch in the corner, for `timing`")
-    add("--sim-lag", type=number(0, 0.25), metavar="S", help="the simulated display's lag")
-    add("--no-evidence", action="store_true", help="hide the growing evidence bars")
-    add("--sim-strength", type=number(0, 100), metavar="X", help="simulated response; 0 is none")
-    add("--yes", action="store_true", help="no dialog, no key presses; the warning is printed")
-
-
 def _demo(commands: Any) -> None:
     parser = _command(commands, "demo", "_run:run", "a short live session with the simulator")
-    _session_flags(parser)
+    flags.add_session(parser)
     parser.set_defaults(
         protocol="five-letters", simulate=True, trials=5, windowed=True, participant="demo"
     )
@@ -153,8 +66,8 @@ def _run(commands: Any) -> None:
     parser = _command(commands, "run", "_run:run", "run a protocol and record it")
     add = parser.add_argument
     add("protocol", metavar="PROTOCOL", help="a built-in name or a TOML file")
-    _source_flags(parser)
-    _session_flags(parser)
+    flags.add_source(parser)
+    flags.add_session(parser)
     add("--frequencies", type=frequencies, metavar="13,21,17", help="in place of the targets")
     add("--seconds", type=float, help="how long a trial, or free selection, lasts")
     add("--text", help="for the speller: cue this phrase (default: free spelling)")
@@ -170,14 +83,14 @@ def _run(commands: Any) -> None:
 
 def _checks(commands: Any) -> None:
     monitor = _command(commands, "monitor", "_checks:monitor", "check the signal of each channel")
-    _source_flags(monitor)
-    _channels_flag(monitor)
+    flags.add_source(monitor)
+    flags.add_channels(monitor)
     monitor.add_argument("--screen", type=int, metavar="N", help="which screen, from 0")
     monitor.add_argument("--seconds", type=number(3, 86_400), help="close after this long")
     monitor.add_argument("--yes", action="store_true", help="no key presses: close after 4 s")
 
     doctor = _command(commands, "doctor", "_checks:doctor", "check the screen, LSL and the disk")
-    _screen_flags(doctor)
+    flags.add_screen(doctor)
     doctor.add_argument("--out", type=Path, metavar="DIR", help="where recordings will go")
 
     timing = _command(commands, "timing", "_checks:timing", "measure display lag by photodiode")
@@ -205,22 +118,22 @@ def _files(commands: Any) -> None:
 def _analyze(commands: Any) -> None:
     parser = _command(commands, "analyze", "_analyze:analyze", "score recordings, write a report")
     add = parser.add_argument
-    _label_flags(parser)
+    flags.add_label(parser)
     add("--window", type=number(0.2, 30), metavar="S", help="its length, or the time limit")
     add("--self-paced", action="store_true", help="let the live stopping rule decide")
-    add("--decoder", choices=_DECODERS, help="default: the recording's, or the best")
+    add("--decoder", choices=flags.DECODERS, help="default: the recording's, or the best")
     add("--model", type=Path, metavar="FILE", help="from `calibrate`")
-    _caution_flag(parser)
+    flags.add_caution(parser)
     add("--permutations", type=number(19, 100_000, int), metavar="N", help="default: 99")
-    _report_flags(parser)
+    flags.add_report(parser)
 
 
 def _calibrate(commands: Any) -> None:
     parser = _command(commands, "calibrate", "_analyze:calibrate", "fit a participant's model")
     add = parser.add_argument
-    _label_flags(parser)
+    flags.add_label(parser)
     add("--window", type=number(0.2, 30), metavar="S", help="decide on this (default: the best)")
-    add("--decoder", choices=_DECODERS, help="default: the best for the recording")
+    add("--decoder", choices=flags.DECODERS, help="default: the best for the recording")
     add("--out", type=Path, metavar="FILE", help="default: in the participant's folder")
 
 
@@ -233,14 +146,14 @@ def _detect(commands: Any) -> None:
     add("--band", type=band, default=(0.1, 1), metavar="HZ:HZ", help="default: 0.1:1")
     add("--alpha", type=number(0.001, 0.5), default=0.05, help="default: 0.05")
     add("--baseline", metavar="EVENT", help="events with no response, for the ROC curves")
-    _file_flags(parser)
-    _report_flags(parser)
+    flags.add_file(parser)
+    flags.add_report(parser)
 
 
 def _info(commands: Any) -> None:
     parser = _command(commands, "info", "_analyze:info", "say what a file holds")
     parser.add_argument("recording", type=Path, metavar="REC")
-    _file_flags(parser)
+    flags.add_file(parser)
 
 
 def _replay(commands: Any) -> None:
@@ -248,10 +161,12 @@ def _replay(commands: Any) -> None:
     add = parser.add_argument
     add("recording", type=Path, metavar="REC")
     add("--frequencies", type=frequencies, metavar="13,21,17", help="listen for these throughout")
-    _file_flags(parser)
-    add("--decoder", choices=_SSVEP_DECODERS, help="in place of the recording's or the default")
+    flags.add_file(parser)
+    add(
+        "--decoder", choices=flags.SSVEP_DECODERS, help="in place of the recording's or the default"
+    )
     add("--model", type=Path, metavar="FILE", help="from `calibrate`")
-    _caution_flag(parser)
+    flags.add_caution(parser)
     add("--reversing", action="store_true", help="the targets were reversing patterns")
     add("--lsl", action="store_true", help="stream the file onto LSL in real time instead")
     add("--name", default="Flickerlab-Replay", help="the stream's name, with --lsl")

@@ -7,13 +7,14 @@ from typing import Any
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import warn
 from flickerlab.app._model import load_model
-from flickerlab.app.acquisition._channels import OCCIPITAL, pick
+from flickerlab.app.acquisition._channels import OCCIPITAL
 from flickerlab.app.acquisition._player import play
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.cli._values import frequency
 from flickerlab.app.decoding._ssvep import SsvepSetup, session_setup, switched
 from flickerlab.app.offline._replay import replay_freely, replay_trials
+from flickerlab.app.offline._task import channels_of
 from flickerlab.protocols._ssvep import SsvepDecoder
 
 
@@ -25,12 +26,7 @@ def replay(arguments: Namespace) -> dict[str, Any]:
         play(recording, arguments.name, start=arguments.start)
         return {"selections": []}
     setup, names = _setup(recording, arguments)
-    if setup.model:
-        channels = setup.model.pick(recording.channels, recording.sfreq, arguments.channels)
-    elif recording.session and not arguments.channels:
-        channels = recording.session.decoded
-    else:
-        channels = pick(recording.channels, arguments.channels, region=OCCIPITAL)
+    channels = channels_of(recording, arguments.channels, OCCIPITAL, setup.model)
     run = replay_freely if arguments.frequencies else replay_trials
     selections = [
         {

@@ -1,4 +1,4 @@
-"""Analysing recordings: many at once, or one that has just been made."""
+"""Analysing SSVEP recordings: many at once, or one that has just been made."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,9 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._facts import Facts, facts_of
-from flickerlab.app.offline._ssvep import class_spectra, decide, montage_study, plan_for
+from flickerlab.app.offline._spectra import class_spectra
+from flickerlab.app.offline._ssvep import decide, plan_for
+from flickerlab.app.offline._study import montage_study
 from flickerlab.app.offline._task import Request, task_of
 from flickerlab.app.offline._trials import Trial, recorded_selections, recorded_trials, typed_text
 

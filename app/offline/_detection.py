@@ -11,11 +11,11 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._signal import Window
 from flickerlab.analysis._sites import site_of
 from flickerlab.analysis._types import Array
-from flickerlab.app.acquisition._channels import CENTRAL, pick
+from flickerlab.app.acquisition._channels import CENTRAL
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._epochs import cut_epochs
 from flickerlab.app.offline._facts import Facts, facts_of
-from flickerlab.app.offline._task import event_trials
+from flickerlab.app.offline._task import channels_of, event_trials
 from flickerlab.app.offline._trials import Trial
 from flickerlab.protocols._imagery import Detector
 
@@ -64,7 +64,7 @@ def detect_response(
     study: bool = True,
 ) -> Detection:
     """Epochs of all the recordings are pooled. `baseline` names events without a response."""
-    picks = [_channels(recording, channels) for recording in recordings]
+    picks = [channels_of(recording, channels, CENTRAL) for recording in recordings]
     names = [
         [r.channels[index].name for index in own] for r, own in zip(recordings, picks, strict=True)
     ]
@@ -107,15 +107,6 @@ def detect_response(
             if roc := roc_of(coefficients[:, chosen], size, own):
                 detection.rocs.setdefault(name, {})[size] = roc
     return detection
-
-
-def _channels(recording: Recording, wanted: Sequence[str]) -> list[int]:
-    session = recording.session
-    return (
-        session.decoded
-        if session and not wanted
-        else pick(recording.channels, wanted, region=CENTRAL)
-    )
 
 
 def _epochs(

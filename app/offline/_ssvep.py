@@ -6,28 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._quality import spectrum
 from flickerlab.analysis._rules import ForcedChoice
 from flickerlab.analysis._selector import Watch
-from flickerlab.analysis._sites import site_of
 from flickerlab.analysis._tracker import HISTORY
-from flickerlab.analysis._types import Array
 from flickerlab.app.decoding._ssvep import SsvepSetup, switched
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._task import Request, Task
 from flickerlab.app.offline._trials import NOT_DECODED, Trial
 from flickerlab.protocols._ssvep import SsvepDecoder, SsvepProtocol
 
-MONTAGES = {  # of Floriano and Bastos (2016)
-    "A": ("PO3", "POz", "PO4", "PO7", "PO8", "O1", "Oz", "O2"),
-    "B": ("PO3", "POz", "PO4", "O1", "Oz", "O2"),
-    "C": ("POz", "O1", "Oz", "O2"),
-    "D": ("O1", "Oz", "O2"),
-    "E": ("Oz",),
-}
-STUDY_WINDOWS = (1.0, 2.0, 3.0, 4.0)
 _DEFAULT_WINDOW, _DEFAULT_LIMIT = 2.0, 5.0
-_FRAME_SLACK = 0.1  # s by which a trial may fall short of its planned length
+FRAME_SLACK = 0.1  # s by which a trial may fall short of its planned length
 
 
 @dataclass(frozen=True)
@@ -122,7 +111,7 @@ def _usable(task: Task, trial: Trial, plan: Plan) -> float:
     """Only Flickerlab's markers say when flicker ended; elsewhere only the file's end limits."""
     until = task.recording.times[-1] + 1 / task.recording.sfreq - task.onset_of(trial)
     room = (min(trial.seconds, until) if task.own else until) - plan.offset
-    return plan.setup.limit if room > plan.setup.limit - task.own * _FRAME_SLACK else room
+    return plan.setup.limit if room > plan.setup.limit - task.own * FRAME_SLACK else room
 
 
 def forced_choices(
@@ -149,63 +138,3 @@ def forced_choices(
     }
     found = [chosen.get(index) for index in range(len(spans))]
     return [None if index is None else task.classes[index] for index in found]
-
-
-def montage_study(task: Task, plan: Plan) -> dict[tuple[str, float], list[Trial]]:
-    """Forced choices for each montage and window that the recording allows, uncalibrated.
-
-    Where the length of the flicker is known, each trial gives as many windows as fit.
-    """
-    if not task.cued:
-        return {}
-    # Trials that end on a selection differ in length; the long ones are not a fair sample.
-    room = float(np.percentile([trial.seconds for trial in task.cued], 10, method="lower"))
-    room += _FRAME_SLACK - plan.offset
-    spans = [
-        (trial, plan.offset + repeat * window, window)
-        for window in STUDY_WINDOWS
-        for repeat in range(min(int(room // window), 60 if task.own else 1))
-        for trial in task.cued
-        if trial.seconds + _FRAME_SLACK >= plan.offset + (repeat + 1) * window
-    ]
-    sites = {site_of(c.name): i for i, c in enumerate(task.recording.channels) if c.kind == "eeg"}
-    montages = {
-        name: [sites[site] for site in wanted]
-        for name, wanted in MONTAGES.items()
-        if all(site in sites for site in wanted)
-    }
-    if set(task.channels) not in map(set, montages.values()):
-        montages["as decoded"] = task.channels
-    uncalibrated = plan.setup.uncalibrated()
-    study: dict[tuple[str, float], list[Trial]] = {}
-    for name, channels in montages.items() if spans else ():
-        choices = forced_choices(replace(task, channels=channels), uncalibrated, spans)
-        for (trial, _, window), choice in zip(spans, choices, strict=True):
-            decided = replace(trial, selected=choice, time=window, flags=[])
-            study.setdefault((name, window), []).append(decided)
-    return study
-
-
-def class_spectra(task: Task, offset: float) -> tuple[Array, dict[str, Array]]:
-    """Each class's spectrum in dB above the median level, averaged over channels and trials."""
-    recording, hertz = task.recording, np.arange(2, min(60, task.recording.sfreq / 2), 0.25)
-    found: dict[str, list[Array]] = {}
-    for trial in (trial for trial in task.trials if trial.label):
-        start = max(0, recording.index_at(task.onset_of(trial) + offset))
-        length = round(min(trial.seconds - offset, 20 if task.own else 4) * recording.sfreq)
-        data = recording.samples[start : start + max(length, 0), task.channels].T.astype(float)
-        if data.shape[1] >= 0.5 * recording.sfreq and np.isfinite(data).all():
-            freqs, power = spectrum(data, recording.sfreq, seconds=4)
-            rows = [np.interp(hertz, freqs, row) for row in power]
-            found.setdefault(str(trial.label), []).append(np.array(rows))
-    means = {label: np.mean(trials, axis=0) for label, trials in found.items()}
-    if not means:
-        return hertz, {}
-    # Each channel counts alike, whatever its gain.
-    gains = np.median(np.mean(list(means.values()), axis=0), axis=1)
-    if not (alive := gains > 0).any():
-        return hertz, {}
-    return hertz, {
-        label: 10 * np.log10((power[alive] / gains[alive, None]).mean(axis=0) + 1e-12)
-        for label, power in means.items()
-    }

@@ -84,15 +84,20 @@ def task_of(recording: Recording, request: Request) -> Task:
             f"{recording.path.name} does not say what its events mean. Add --targets EVENT=HZ,... "
             f"or --classes EVENT,... {_events_in(recording)}"
         )
-    if request.model:
-        channels = request.model.pick(recording.channels, recording.sfreq, request.channels)
-    elif session and not request.channels:
-        channels = session.decoded
-    else:
-        channels = pick(
-            recording.channels, request.channels, region=OCCIPITAL if frequencies else None
-        )
+    region = OCCIPITAL if frequencies else None
+    channels = channels_of(recording, request.channels, region, request.model)
     return Task(recording, classes, frequencies, reversing, trials, channels, own)
+
+
+def channels_of(
+    recording: Recording, wanted: Sequence[str], region: str | None, model: Model | None = None
+) -> list[int]:
+    """The model's channels, or the wanted ones, or those decoded live, or the region's."""
+    if model:
+        return model.pick(recording.channels, recording.sfreq, wanted)
+    if recording.session and not wanted:
+        return recording.session.decoded
+    return pick(recording.channels, wanted, region=region)
 
 
 def class_in_name(recording: Recording, classes: Sequence[str]) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 from flickerlab.analysis import _metrics as metrics
 from flickerlab.app.offline._analysis import Analysis
 from flickerlab.app.offline._scores import Scores, confusion_of, mean_itr
-from flickerlab.app.offline._ssvep import MONTAGES
+from flickerlab.app.offline._study import MONTAGES
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.report import _common as common
 from flickerlab.app.report import _figures as figures

@@ -10,8 +10,8 @@ from sklearn.neural_network import MLPClassifier
 from flickerlab.analysis import MLP
 from flickerlab.analysis._validation import CrossValidation
 from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.offline._mental_tasks import Epochs
 from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._task_epochs import Epochs
 from support.cli import refusal, result
 from support.data import recordings
 

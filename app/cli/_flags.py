@@ -1,0 +1,96 @@
+"""The groups of flags that several commands share."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+from flickerlab.app.cli._values import (
+    classes,
+    layers,
+    names,
+    number,
+    targets,
+)
+
+SSVEP_DECODERS = ("adaptive", "cca", "fbcca", "mec", "trca")
+DECODERS = (*SSVEP_DECODERS, "riemann", "csp", "mlp", "committee")
+
+
+def add_channels(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--channels",
+        type=names,
+        metavar="O1,Oz,O2",
+        help="names, number, targetss from 1, or `all`",
+    )
+
+
+def add_caution(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--false-per-minute",
+        type=number(0.001, 10),
+        metavar="N",
+        help="false selections a minute that you accept from `adaptive` (default: 0.5)",
+    )
+
+
+def add_file(parser: ArgumentParser) -> None:
+    add_channels(parser)
+    parser.add_argument(
+        "--sfreq", type=number(1, 1e5), metavar="HZ", help="the rate, where the file cannot say"
+    )
+
+
+def add_label(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recordings", type=Path, nargs="+", metavar="REC", help="Flickerlab's need no flags")
+    meaning = parser.add_mutually_exclusive_group().add_argument
+    meaning("--targets", type=targets, metavar="2=13,3=21", help="each event's frequency")
+    meaning("--classes", type=classes, metavar="T1,T2", help="tasks' events, or file name endings")
+    add("--hidden", type=layers, metavar="50,30", help="hidden units of mlp and committee")
+    add("--rest", type=names, metavar="EVENT", help="events of trials with no target")
+    add("--reversing", action="store_true", help="the targets were reversing patterns")
+    add("--seconds", type=number(0.1, 3600), metavar="S", help="how long a trial lasted")
+    add("--offset", type=number(-10, 600), metavar="S", help="the window's start after the event")
+    add_file(parser)
+
+
+def add_report(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--no-study", dest="study", action="store_false", help="skip the slow comparisons")
+    add("--out", type=Path, default=Path("reports"), metavar="DIR", help="default: reports")
+
+
+def add_source(parser: ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group().add_argument
+    source("--stream", metavar="NAME", help="an LSL stream's name or source ID (default: the EEG)")
+    source("--simulate", action="store_true", help="use a simulated participant")
+    source("--board", metavar="NAME", help="a BrainFlow board: cyton, muse-2, synthetic, ...")
+    parser.add_argument("--board-address", metavar="PORT", help="its port, MAC, IP:port or name")
+
+
+def add_screen(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--screen", type=int, metavar="N", help="which screen, from 0")
+    add("--windowed", action="store_true", help="do not fill the screen")
+    add("--refresh-rate", type=number(24, 520), metavar="HZ", help="the monitor's stated rate")
+
+
+def add_session(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--participant", help="the participant's code")
+    add("--session", help="a label for this sitting")
+    add("--out", type=Path, metavar="DIR", help="where recordings go (default: recordings)")
+    add("--trials", type=int, metavar="N", help="run this many trials")
+    add("--decoder", choices=DECODERS, help="in place of the protocol's")
+    add("--model", metavar="FILE", help="from `calibrate`; or latest, fitting, none")
+    add_caution(parser)
+    add_channels(parser)
+    add("--seed", type=number(0, 2**32, int), help="fixes the trial order and the simulator")
+    add("--language", choices=("en", "pt", "es"), help="of the participant's screens")
+    add_screen(parser)
+    add("--check-signal", action="store_true", help="show the signal check first")
+    add("--photodiode", action="store_true", help="flash a patch in the corner, for `timing`")
+    add("--sim-lag", type=number(0, 0.25), metavar="S", help="the simulated display's lag")
+    add("--no-evidence", action="store_true", help="hide the growing evidence bars")
+    add("--sim-strength", type=number(0, 100), metavar="X", help="simulated response; 0 is none")
+    add("--yes", action="store_true", help="no dialog, no key presses; the warning is printed")
