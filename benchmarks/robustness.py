@@ -32,7 +32,9 @@ def kills(count: int = 50) -> None:
             left += len(survivors(family))
         streams = pyxdf.load_xdf(path)[0]
         read_recording(path)
-        losses.append(killed_at - min(streams[0]["time_stamps"][-1], streams[2]["time_stamps"][-1]))
+        # A kill may come before the first frame.
+        ends = [s["time_stamps"][-1] for s in (streams[0], streams[2]) if len(s["time_stamps"])]
+        losses.append(killed_at - min(ends))
     print(
         f"\n{count} kills: every file opened; lost at most {max(losses):.2f} s "
         f"(median {np.median(losses):.2f} s); {left} processes left"
