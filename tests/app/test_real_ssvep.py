@@ -64,15 +64,16 @@ def test_resting_eeg_gives_at_most_a_selection_a_minute():
 
 
 def test_calibration_helps_on_another_recording(led):
-    gains = []
+    scores = []
     for first, second in zip(led[::2], led[1::2], strict=True):
         result("calibrate", first, *LED_FLAGS, "--window", 1, "--out", "model.json")
         test = (second, *LED_FLAGS, "--offset", 1, "--window", 1)
-        gains.append(
-            analyze(*test, "--model", "model.json")["accuracy"] - analyze(*test)["accuracy"]
+        scores.append(
+            [analyze(*test, *model)["accuracy"] for model in ((), ("--model", "model.json"))]
         )
-    assert np.mean(gains) >= 0.04
-    assert min(gains) >= -0.03
+    without, calibrated = np.transpose(scores)
+    assert calibrated.mean() >= max(0.92, without.mean() + 0.025)
+    assert (calibrated - without).min() >= -0.03
 
 
 def test_a_consumer_headset():
