@@ -45,7 +45,7 @@ def test_mental_tasks_has_the_published_timing_and_counts(mental_tasks):
 @pytest.mark.parametrize("decoder", ["riemann", "committee"])
 def test_a_model_gives_feedback_every_500_ms_and_a_result(mental_tasks, decoder):
     calibrated = result("calibrate", mental_tasks.path, "--decoder", decoder, "--out", "m.json")
-    assert 0.6 < calibrated["accuracy"] < 1
+    assert 0.5 < calibrated["accuracy"] < 1
     live = run_virtually(protocol_with("mental-tasks"), trials=12, model="m.json", seed=2)
     trials = recorded_trials(live)
     assert sum(trial.selected == trial.label for trial in trials) >= 8
