@@ -34,10 +34,10 @@ def live_costs(frequencies: tuple[float, ...], minutes: int) -> list[float]:
         # A response now and then, so that learned patterns are part of the cost.
         wave = np.sin(2 * np.pi * frequencies[0] * stamps) * (stamps % 20 < 4)
         samples += wave[:, None] * np.linspace(0, 0.5, 8)
-        start = time.perf_counter()
+        start = time.process_time()
         for at in range(0, len(stamps), STEP):
             decoding.selector.push(samples[at : at + STEP], stamps[at : at + STEP])
-        costs.append(1000 * (time.perf_counter() - start) / (len(stamps) / STEP))
+        costs.append(1000 * (time.process_time() - start) / (len(stamps) / STEP))
     return costs
 
 

@@ -21,6 +21,7 @@ from flickerlab.app.acquisition._naming import create_numbered
 from flickerlab.app.acquisition._xdf_writer import XdfWriter
 
 _WRITE_INTERVAL = 0.1
+_CHUNK = 256  # samples; a full disk costs the chunk being written, so a backlog is split
 _SYNC_INTERVAL = 0.5
 _OFFSET_INTERVAL = 5.0
 _BOUNDARY_INTERVAL = 10.0
@@ -105,7 +106,9 @@ class SessionFile:
             stamps = np.concatenate([piece[1] for piece in pieces])
             if name != "eeg" and self._is_due(name, _OFFSET_INTERVAL):
                 self._writer.clock_offset(stream, stamps[0], 0.0)  # stamped on this computer
-            self._writer.samples(stream, np.concatenate([piece[0] for piece in pieces]), stamps)
+            values = np.concatenate([piece[0] for piece in pieces])
+            for at in range(0, len(stamps), _CHUNK):
+                self._writer.samples(stream, values[at : at + _CHUNK], stamps[at : at + _CHUNK])
         if self._is_due("boundary", _BOUNDARY_INTERVAL):
             self._writer.boundary()
         if self._is_due("sync", _SYNC_INTERVAL):

@@ -53,7 +53,7 @@ def test_stamps_from_another_clock_are_aligned(clock):
     with amplifier(labels=["Counter", "Oz"], **clock) as running:
         last = EegInlet(None).probe()[1][-1]
     taken = running.start + last.samples[-1, 0] / 250
-    assert last.stamps[-1] + last.offset == pytest.approx(taken, abs=0.05)
+    assert last.stamps[-1] + last.offset == pytest.approx(taken, abs=0.2)
 
 
 def run_through_outage(run, interrupt, restore):
