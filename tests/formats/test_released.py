@@ -1,5 +1,6 @@
 """Files of every released format version keep opening, whole. Never regenerate them."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,39 @@ import pytest
 from flickerlab.app._model import load_model
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.decoding._imagery import task_decoding
+from flickerlab.app.decoding._session import session_decoding
+from flickerlab.app.live._model_choice import with_model
+from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._trials import recorded_trials
 from flickerlab.protocols._files import load_protocol
 from support.cli import result
 
 V1 = Path(__file__).parent / "v1"  # simulated
+
+
+def released_scores(decoder):
+    """What the release that made the model gave for the same samples."""
+    stored = json.loads((V1 / "scores.json").read_text(encoding="utf-8"))
+    return pytest.approx(np.array(stored[decoder]), rel=1e-4, abs=1e-5)
+
+
+def flicker_scores(decoder):
+    recording = read_recording(V1 / "recording.xdf")
+    session = with_model(recording.session, load_model(V1 / f"{decoder}.json"), follow=True)
+    decoding = session_decoding(session)
+    watches = [decoding.watch(onset.fields, onset.time) for onset in recording.markers("onset")]
+    updates = run_through(recording, session.decoded, decoding.selector, watches)
+    return np.array([update.judgement.scores for update in updates if update.judgement])
+
+
+def task_scores(decoder):
+    model = load_model(V1 / f"{decoder}.json")
+    decoding = task_decoding(model, model.classes, offset=0, longest=1, interval=1)
+    for trial in range(4):
+        decoding.selector.watch(decoding.watch({"trial": trial, "block": 1, "seconds": 1}, trial))
+    times = np.arange(1800) / 400
+    chirps = np.sin(np.outer(times**2, [25, 14])) + np.sin(np.outer(times, [70, 130]))
+    return np.array([u.judgement.scores for u in decoding.selector.push(5 * chirps, times)])
 
 
 def test_a_recording():
@@ -26,20 +55,15 @@ def test_a_recording():
 
 
 @pytest.mark.parametrize("decoder", ["adaptive", "trca"])
-def test_a_flicker_model(decoder):
+def test_a_flicker_model_gives_its_released_scores(decoder):
+    assert flicker_scores(decoder) == released_scores(decoder)
     flags = ("--model", V1 / f"{decoder}.json", "--offset", 0.5, "--window", 0.5, "--no-study")
     assert result("analyze", V1 / "recording.xdf", *flags)["accuracy"] == 1
 
 
 @pytest.mark.parametrize("decoder", ["riemann", "csp", "mlp"])
-def test_a_task_model(decoder):
-    model = load_model(V1 / f"{decoder}.json")
-    decoding = task_decoding(model, model.classes, offset=0, longest=1, interval=1)
-    decoding.selector.watch(decoding.watch({"trial": 1, "block": 1, "seconds": 1}, 0.5))
-    samples = np.random.default_rng(0).normal(size=(800, 2))
-    (update,) = decoding.selector.push(samples, np.arange(800) / 400)
-    assert update.judgement.scores.shape == (3,)
-    assert update.judgement.scores.sum() == pytest.approx(1)
+def test_a_task_model_gives_its_released_scores(decoder):
+    assert task_scores(decoder) == released_scores(decoder)
 
 
 @pytest.mark.parametrize(
