@@ -89,7 +89,7 @@ class CCA(FrequencyDecoder):
     def _filters(self) -> FilterSpec:
         if self.band is None:
             return FilterSpec()
-        return FilterSpec((self._covering(self.band),), mains_notches(list(self.frequencies)))
+        return FilterSpec((self._covering(self.band),), mains_notches(self._responses()))
 
     def _score(self, window: Window) -> Array:
         return canonical_correlations(window.data[0], self._lines(), self.sfreq)
@@ -131,7 +131,7 @@ class FBCCA(FrequencyDecoder):
         self.window = window
 
     def _filters(self) -> FilterSpec:
-        return filter_bank([lines[0] for lines in self._lines()], self.bands, self.sfreq)
+        return filter_bank(self._responses(), self.bands, self.sfreq)
 
     def _score(self, window: Window) -> Array:
         found = [canonical_correlations(band, self._lines(), self.sfreq) for band in window.data]

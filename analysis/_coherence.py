@@ -21,6 +21,15 @@ _FOLDS = 5
 COMPONENTS = ("whitened PC 1", "PC 1", "PC 2")
 
 
+def epochs_needed(alpha: float) -> int:
+    """With fewer, even a perfect response could miss `alpha`: M epochs flip in 2^(M−1) ways."""
+    return max(MIN_EPOCHS, int(np.ceil(1 + np.log2(4 / alpha))))
+
+
+def flips_needed(alpha: float) -> int:
+    return max(1999, round(20 / alpha) - 1)
+
+
 def epoch_filters(band: Band) -> FilterSpec:
     """An electrode's drift has the same sign in every epoch, and would pass for a response."""
     return FilterSpec(((max(band[0], 0.1), max(30.0, 2 * band[1])),), MAINS)

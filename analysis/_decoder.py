@@ -86,8 +86,17 @@ class FrequencyDecoder(ClassifierMixin, BaseEstimator):
         return np.arange(len(self.frequencies))
 
     def fit(self: _Self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> _Self:
-        """Nothing to learn: this decoder needs no calibration."""
+        """Nothing to learn: this decoder needs no calibration. `y` must hold target indices."""
+        if y is not None:
+            as_labels(y, len(np.atleast_1d(y if X is None else X)), len(self.frequencies))
         return self
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The share of trials whose target, given as an index in `y`, is predicted."""
+        predicted = self.predict(X)
+        labels = as_labels(y, len(predicted), len(self.frequencies))
+        weights = None if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        return float(np.average(predicted == labels, weights=weights))
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Score every target.
@@ -134,15 +143,18 @@ class FrequencyDecoder(ClassifierMixin, BaseEstimator):
 
     def _lines(self) -> tuple[tuple[float, ...], ...]:
         """Where each target's response is expected, in Hz; 0 where the rate cannot show it."""
-        return _lines(tuple(self.frequencies), self._multiples(), self.sfreq)
+        return _lines(tuple(self.frequencies), self._multiples(), self.sfreq, self.reversing)
+
+    def _responses(self) -> list[float]:
+        """Each target's main response in Hz. No filter may take these away."""
+        return [frequency * (2 if self.reversing else 1) for frequency in self.frequencies]
 
     def _covering(self, band: Band | None) -> Band | None:
         """`band`, widened where a target's main response would fall outside it."""
         if band is None:
             return None
-        factor = 2 if self.reversing else 1
-        lowest, highest = factor * min(self.frequencies), factor * max(self.frequencies)
-        return min(band[0], 0.8 * lowest), max(band[1], 1.2 * highest)
+        responses = self._responses()
+        return min(band[0], 0.8 * min(responses)), max(band[1], 1.2 * max(responses))
 
     def _filters(self) -> FilterSpec:
         raise NotImplementedError
@@ -157,15 +169,16 @@ class FrequencyDecoder(ClassifierMixin, BaseEstimator):
 
 @lru_cache(maxsize=64)
 def _lines(
-    frequencies: tuple[float, ...], multiples: tuple[int, ...], sfreq: float
+    frequencies: tuple[float, ...], multiples: tuple[int, ...], sfreq: float, reversing: bool
 ) -> tuple[tuple[float, ...], ...]:
     if not frequencies or not multiples:
         raise FlickerlabError("A decoder needs at least one frequency and one harmonic.")
+    highest = sfreq / (4 if reversing else 2)
     for frequency in frequencies:
-        if not 0 < frequency * multiples[0] < sfreq / 2:
+        if not 0 < frequency < highest:
             raise FlickerlabError(
                 f"EEG sampled at {sfreq:g} Hz cannot show the response to a {frequency:g} Hz "
-                f"target. Use targets between 0 and {sfreq / 2 / multiples[0]:g} Hz."
+                f"target. Use targets between 0 and {highest:g} Hz."
             )
     return tuple(
         tuple(float(f * k) if f * k < sfreq / 2 else 0.0 for k in multiples) for f in frequencies

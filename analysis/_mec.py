@@ -51,7 +51,7 @@ class MEC(FrequencyDecoder):
         self.window = window
 
     def _filters(self) -> FilterSpec:
-        notches = mains_notches([lines[0] for lines in self._lines()])
+        notches = mains_notches(self._responses())
         return FilterSpec((self._covering(self.band) or _ABOVE_DRIFT,), notches)
 
     def _score(self, window: Window) -> Array:

@@ -59,18 +59,3 @@ def confidence_interval(right: int, total: int) -> tuple[float, float]:
 def chance_limit(total: int, n_classes: int) -> float:
     """The accuracy that guessing exceeds in at most 5 % of runs of this length."""
     return float(stats.binom.ppf(0.95, total, 1 / n_classes) / total)
-
-
-def agreement_p_value(labels: Array, selected: Array, groups: Array, draws: int = 9999) -> float:
-    """How often labels shuffled within each group agree with the selections as well as they do.
-
-    Unlike a binomial test, this is not fooled by a decoder that favours a frequent class.
-    """
-    generator = np.random.default_rng(0)
-    hits = np.zeros(draws, int)
-    for group in np.unique(groups):
-        own, chosen = labels[groups == group], selected[groups == group]
-        for batch in np.array_split(np.arange(draws), 1 + len(own) // 200):
-            shuffled = generator.permuted(np.tile(own, (len(batch), 1)), axis=1)
-            hits[batch] += (shuffled == chosen).sum(axis=1)
-    return float((1 + (hits >= (labels == selected).sum()).sum()) / (draws + 1))

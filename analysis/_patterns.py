@@ -55,6 +55,12 @@ class Patterns:
         ratios = np.divide(response, background, out=np.ones_like(response), where=background > 0)
         return np.asarray(np.maximum(ratios - 1, 0).mean(axis=(0, 1)))
 
+    def with_harmonics(self, count: int) -> "Patterns":
+        """The first `count` harmonics. Nothing is known yet about any that are added."""
+        added = ((0, 0), (0, max(0, count - self.response.shape[1])), (0, 0), (0, 0))
+        response = np.pad(self.response[:, :count], added)
+        return Patterns(response, np.pad(self.background[:, :count], added), self.looks)
+
     def copy(self) -> "Patterns":
         return Patterns(self.response.copy(), self.background.copy(), self.looks.copy())
 

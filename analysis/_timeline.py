@@ -15,7 +15,6 @@ from flickerlab.analysis._types import Array
 _CATCH_UP = 1.5  # s within which late stamps return to the floor
 _ROUGHNESS_MEMORY = 10.0  # s
 _CLOCK_RESET = 3.0  # s; stamps that fall further than this come from a restarted clock
-_COMMON_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024)
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,11 @@ class Timeline:
     def last_gap(self) -> Gap | None:
         """The latest gap, one that late stamps may still explain included."""
         return self._suspects[-1] if self._suspects else self._confirmed
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether any gap is beyond doubt."""
+        return self._confirmed is not None
 
     def advance(self, stamps: Array) -> Array:
         """The times of the next samples, in the stamps' clock."""
@@ -139,31 +143,3 @@ def sample_times(stamps: Array, sfreq: float) -> tuple[Array, list[Gap]]:
     times = [timeline.advance(stamps[at : at + block]) for at in range(0, len(stamps), block)]
     timeline.finish()
     return np.concatenate(times or [np.empty(0)]), timeline.gaps
-
-
-def true_rate(stamps: Array, declared: float) -> float:
-    """The rate to decode at: the declared one (0 if none), unless the stamps refute it."""
-    # A burst's last stamp is its most honest one, so measure between the ends of bursts.
-    steps = np.diff(stamps)
-    if len(steps) < 8 or not stamps[-1] > stamps[0]:
-        return declared
-    ends = np.flatnonzero(steps >= 0.5 * (stamps[-1] - stamps[0]) / len(steps))
-    bursty = len(ends) < 0.5 * len(steps)
-    if len(ends) < 3:
-        return declared
-    span = max(1, len(ends) // 2) if len(ends) < 2000 else 500
-    elapsed = stamps[ends[span:]] - stamps[ends[:-span]]
-    measured = float(np.median((ends[span:] - ends[:-span]) / np.maximum(elapsed, 1e-9)))
-    usual = float(np.median(steps))
-    if not declared and usual > 0 and steps.min() > 0.45 * usual:
-        measured = 1 / float(steps[steps < 1.55 * usual].mean())  # the longer steps are losses
-    if declared:
-        ratio = measured / declared
-        spaced_as_declared = abs(usual * declared - 1) < 0.05
-        halved = any(abs(ratio * divisor - 1) < 0.03 for divisor in (2, 4))
-        if abs(ratio - 1) < (0.15 if bursty else 0.04):
-            return declared
-        if ratio < 1 and spaced_as_declared and not halved:
-            return declared  # samples are being lost; the rate itself is right
-    nearest = min(_COMMON_RATES, key=lambda rate: abs(rate - measured))
-    return float(nearest) if abs(nearest / measured - 1) < 0.01 else round(measured, 1)

@@ -2,13 +2,14 @@
 
 import copy
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from joblib import Parallel, delayed
 from scipy import stats
 
+from flickerlab.analysis._design import Design
+from flickerlab.analysis._significance import Significance
 from flickerlab.analysis._task_decoder import TaskDecoder
 from flickerlab.analysis._types import Array
 
@@ -70,13 +71,14 @@ class CrossValidation:
             return float(above[0] <= 0)
         return float(stats.ttest_1samp(above, 0, alternative="greater").pvalue)
 
-    def permutation_test(self, draws: int, *, whole_classes: bool = False) -> float:
+    def permutation_test(self, draws: int, units: Array) -> Significance:
         """How often the whole validation does as well on shuffled labels.
 
-        It stops early once the answer is plainly "often" (Besag and Clifford, 1991). With
-        `whole_classes`, a fold's classes swap as wholes, as when each class is one recording.
+        The trials of one unit keep a common label. Labels move within folds, so that each keeps
+        its balance. It stops early once the answer is plainly "often" (Besag and Clifford, 1991).
         """
-        shuffles = itertools.islice(self._shuffles(whole_classes), draws)
+        design = Design(self.codes, units, self._numbers)
+        shuffles = itertools.islice(design.other_partitions(), draws)
         done = exceeded = 0
         with Parallel(n_jobs=-1, max_nbytes=None) as parallel:
             while batch := list(itertools.islice(shuffles, _BATCH)):
@@ -85,17 +87,7 @@ class CrossValidation:
                 done, exceeded = done + len(batch), exceeded + int((found >= self.accuracy).sum())
                 if exceeded >= _ENOUGH_EXCEEDANCES:
                     break
-        return (exceeded + 1) / (done + 1)
-
-    def _shuffles(self, whole_classes: bool) -> Iterator[Array]:
-        generator = np.random.default_rng(0)
-        while True:
-            codes = self.codes.copy()
-            for fold in self._folds:  # within folds, so that each keeps its balance
-                own = codes[fold.tested]
-                swap = generator.permutation(self.probabilities.shape[2])
-                codes[fold.tested] = swap[own] if whole_classes else generator.permutation(own)
-            yield codes
+        return Significance((exceeded + 1) / (done + 1), 1 / design.count_partitions())
 
     def _accuracies(self, shuffles: list[Array]) -> list[float]:
         return [

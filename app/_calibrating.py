@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app._console import warn
 from flickerlab.app._model import Model, load_model
 from flickerlab.app.acquisition._naming import owner_folder, replace_file, write_new
 from flickerlab.app.acquisition._recording import Recording
@@ -17,7 +18,7 @@ from flickerlab.app.report._terminal import print_calibration
 from flickerlab.protocols._ssvep import SsvepProtocol
 
 
-def _calibration(recordings: Sequence[Recording], request: Request) -> Calibration:
+def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
     tasks = [task_of(recording, request) for recording in recordings]
     if len(tasks[0].classes) < 2:
         raise FlickerlabError(
@@ -44,16 +45,23 @@ def calibrate_and_save(
             raise FlickerlabError(
                 f"{out} exists and is not a model, so it is left alone. Give --out a new file name."
             ) from None
-    calibration = _calibration(recordings, request)
+    calibration = calibrate(recordings, request)
     print_calibration(calibration)
     path = _save(calibration.model, recordings[0], out)
     print(f"Model: {path}")
+    if doubt := calibration.model.reason_to_doubt:
+        warn(
+            f"This model will not be used by default, as {doubt}. Check the "
+            "electrodes and calibrate again, or name its file with --model."
+        )
     return {
         "model": str(path),
         "decoder": calibration.model.decoder,
         "trials": len(calibration.trials),
         "window": calibration.model.window,
         "accuracy": calibration.model.expected_accuracy,
+        "p_value": calibration.significance.p_value,
+        "default": doubt is None,
         "accuracy_by_window": {f"{w:g}": right for w, right in calibration.by_window.items()},
         "accuracy_by_target": calibration.by_class,
         "weak_targets": calibration.weak_classes,

@@ -5,7 +5,8 @@ import io
 import os
 import sys
 
-from flickerlab.app._process import THREAD_VARIABLES
+# Small matrices gain nothing from threads, which only spin and compete with the display.
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def prepare_process() -> None:

@@ -3,10 +3,10 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
@@ -15,6 +15,18 @@ from flickerlab.app.acquisition._channels import Channel, find_channel, pick
 FORMAT_VERSION = 1
 _MAX_BYTES = 200_000_000
 _SAME_FREQUENCY = 0.003  # relative: 60 and 59.94 Hz screens show the same targets
+
+
+class TrainingData(BaseModel):
+    """Enough of one training recording to know its trials again."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    digest: str
+    channel: int = Field(ge=0)  # among the model's
+    weights: list[float] = Field(min_length=1, max_length=100)
+    prints: list[Annotated[str, Field(pattern="^([0-9a-f]{2})*$")]]  # one per trial
+    seconds: list[float]  # how long each trial lasted
 
 
 class Model(BaseModel):
@@ -40,6 +52,29 @@ class Model(BaseModel):
     caution: list[float] = []  # per target, added to the threshold
     expected_accuracy: float
     arrays: dict[str, Any]  # nested lists of numbers
+    training: list[TrainingData] = []
+    display_lag: float | None = None  # s that its recording's markers included, if that is known
+    doubt: str | None = None  # why it is used only when its file is named
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> "Model":
+        for data in self.training:
+            if data.channel >= len(self.channels) or len(data.prints) != len(data.seconds):
+                raise ValueError("the training data do not fit the model")
+        return self
+
+    @property
+    def reason_to_doubt(self) -> str | None:
+        """`doubt`, or for a model that holds none, what its expected accuracy gives away."""
+        at_chance = self.expected_accuracy * len(self.classes) <= 1
+        return self.doubt or ("its calibration was no better than chance" if at_chance else None)
+
+    def aligned_to(self, display_lag: float) -> "Model":
+        """The model for markers that include `display_lag`, at the same moment of the response."""
+        if self.display_lag is None:
+            return self
+        offset = self.offset + lag_difference(self.display_lag, display_lag)
+        return self.model_copy(update={"offset": offset, "display_lag": display_lag})
 
     def array(self, name: str, shape: Sequence[int | None]) -> Array:
         """One of `arrays`, checked against `shape`, in which None stands for any length."""
@@ -89,7 +124,9 @@ class Model(BaseModel):
         return order
 
     def check_phases(self, phases: Sequence[float], order: Sequence[int]) -> None:
-        if len(phases) == len(self.phases) and not np.allclose(np.take(self.phases, order), phases):
+        """Other labs' files give no phases, and then there is nothing to compare."""
+        known = len(phases) == len(self.phases) == len(order)
+        if known and not np.allclose(np.take(self.phases, order), phases):
             raise _misfit("targets with other starting phases", "the templates would not line up")
 
     def class_order(self, classes: Sequence[str]) -> list[int]:
@@ -101,6 +138,15 @@ class Model(BaseModel):
                 f"the classes {', '.join(self.classes)}", f"they are {', '.join(classes)}"
             )
         return [self.classes.index(name) for name in classes]
+
+
+def lag_difference(lag: float, other: float) -> float:
+    """How much later markers that include `lag` fall than ones that include `other`.
+
+    Two measured lags both put the markers at the light, even on different screens. A lag of 0 was
+    not measured, and is taken to be the other's.
+    """
+    return 0.0 if lag and other else lag - other
 
 
 def _hertz(frequencies: Sequence[float]) -> str:

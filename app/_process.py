@@ -11,37 +11,67 @@ import signal
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any, TypeAlias
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app._console import THREAD_VARIABLES, say
 
 Message: TypeAlias = tuple[str, Any]
 Inbox: TypeAlias = "SimpleQueue[Message]"
 PARENT_GONE = "parent gone"
-# Small matrices gain nothing from threads, which only spin and compete with the display.
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _ORPHAN_SECONDS = 5.0  # to finish up in, before an orphan ends itself by force
 
 
+def describe_failure(part: str, error: BaseException) -> str:
+    """A sentence on an error that nobody foresaw, with its place for a bug report."""
+    if isinstance(error, FlickerlabError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return (
+        f"The {part} failed unexpectedly: {error!r}, in {Path(place.filename).name}, line "
+        f"{place.lineno}. What was recorded up to then is kept. Start the run again."
+    )
+
+
+def start_thread(
+    name: str, work: Callable[[], object], on_failure: Callable[[str], object]
+) -> threading.Thread:
+    """The one way to start a thread: none may die unnoticed."""
+
+    def guarded() -> None:
+        try:
+            work()
+        except Exception as error:
+            on_failure(describe_failure(name, error))
+
+    thread = threading.Thread(target=guarded, name=name, daemon=True)
+    thread.start()
+    return thread
+
+
 class Pipe:
-    """Sends without waiting, and puts what it receives in `inbox`; at the end, `(gone, None)`."""
+    """Sends to `peer` without waiting, and puts what it receives in `inbox`.
+
+    However the connection ends, its last message is `(f"{peer} gone", None)`.
+    """
 
     def __init__(
         self,
+        peer: str,
         source: IO[bytes],
         sink: IO[bytes],
         inbox: Inbox,
-        gone: str,
         on_gone: Callable[[], object] | None = None,
     ) -> None:
+        self._peer, self._inbox, self._on_gone = peer, inbox, on_gone
         self._outbox: SimpleQueue[Message | None] = SimpleQueue()
         self._open = True
-        self._sender = threading.Thread(target=self._send_all, args=(sink,), daemon=True)
-        self._sender.start()
-        arguments = (source, inbox, gone, on_gone)
-        threading.Thread(target=self._receive_all, args=arguments, daemon=True).start()
+        self._sender = start_thread(f"pipe to the {peer}", lambda: self._send_all(sink), say)
+        self._receiver = start_thread(f"pipe from the {peer}", lambda: self._receive(source), say)
 
     def send(self, kind: str, payload: Any = None) -> None:
         if self._open:
@@ -53,22 +83,23 @@ class Pipe:
         self._sender.join(timeout=2)
 
     def _send_all(self, sink: IO[bytes]) -> None:
-        with contextlib.suppress(OSError), sink:
-            for message in iter(self._outbox.get, None):
-                pickle.dump(message, sink)
-                sink.flush()
-        self._open = False
+        try:
+            with contextlib.suppress(OSError), sink:
+                for message in iter(self._outbox.get, None):
+                    pickle.dump(message, sink)
+                    sink.flush()
+        finally:
+            self._open = False
 
-    @staticmethod
-    def _receive_all(
-        source: IO[bytes], inbox: Inbox, gone: str, on_gone: Callable[[], object] | None
-    ) -> None:
-        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), source:
-            while True:
-                inbox.put(pickle.load(source))
-        inbox.put((gone, None))
-        if on_gone:
-            on_gone()
+    def _receive(self, source: IO[bytes]) -> None:
+        try:
+            with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), source:
+                while True:
+                    self._inbox.put(pickle.load(source))
+        finally:
+            self._inbox.put((f"{self._peer} gone", None))
+            if self._on_gone:
+                self._on_gone()
 
 
 class Child(Pipe):
@@ -83,15 +114,22 @@ class Child(Pipe):
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         assert self._process.stdout and self._process.stdin
-        super().__init__(self._process.stdout, self._process.stdin, inbox, f"{name} gone")
+        super().__init__(name, self._process.stdout, self._process.stdin, inbox)
 
-    def stop(self, patience: float = 10.0) -> None:
-        """Hang up and wait for it to end; after `patience` seconds, end it."""
-        if patience:
-            self.close()
+    def has_ended(self, patience: float) -> bool:
+        """Wait up to `patience` seconds for its end, and for its last messages."""
         try:
             self._process.wait(patience)
         except subprocess.TimeoutExpired:
+            return False
+        self._receiver.join(timeout=2)
+        return True
+
+    def stop(self, patience: float) -> None:
+        """Hang up and wait for it to end; after `patience` seconds, end it."""
+        if patience:
+            self.close()
+        if not self.has_ended(patience):
             self._process.kill()
             self._process.wait()
 
@@ -105,20 +143,21 @@ def python_command(code: str) -> list[str]:
     return [sys.executable, "-c", f"import sys; sys.path[:] = {path!r}; {code}"]
 
 
-def serve(work: Callable[[Pipe, Inbox], None]) -> None:
-    """Be a `Child`: run `work`, pass a `FlickerlabError` on as `("error", text)`, and exit."""
+def serve(name: str, work: Callable[[Pipe, Inbox], None], grace: float = _ORPHAN_SECONDS) -> None:
+    """Be a `Child`: run `work`, pass any failure on as `("error", text)`, and exit.
+
+    Once the parent is gone, `work` has `grace` seconds to finish.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
     sink = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # stray prints must not corrupt the messages
     inbox: Inbox = SimpleQueue()
-    deadline = threading.Timer(_ORPHAN_SECONDS, os._exit, [1])
-    parent = Pipe(os.fdopen(os.dup(0), "rb"), sink, inbox, PARENT_GONE, deadline.start)
+    deadline = threading.Timer(grace, os._exit, [1])
+    parent = Pipe("parent", os.fdopen(os.dup(0), "rb"), sink, inbox, deadline.start)
     try:
         work(parent, inbox)
-    except FlickerlabError as error:
-        parent.send("error", str(error))
-    except Exception:
-        sys.excepthook(*sys.exc_info())
+    except Exception as error:
+        parent.send("error", describe_failure(name, error))
     finally:
         parent.close()
         os._exit(0)  # liblsl's threads can hold up a normal exit

@@ -8,14 +8,19 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.acquisition._naming import write_new
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._recording import Recording
-from flickerlab.app.offline._analysis import Analysis, analyze_files, analyze_flicker
+from flickerlab.app.offline._analysis import Analysis, analyze_files, analyze_flicker, score_flicker
 from flickerlab.app.offline._detection import Detection, TooFewEpochs, detect_response
 from flickerlab.app.offline._facts import facts_of
-from flickerlab.app.offline._mental_tasks import TaskAnalysis, apply_model, cross_validate
-from flickerlab.app.offline._scores import Scores, score
+from flickerlab.app.offline._mental_tasks import (
+    TaskAnalysis,
+    analyze_tasks,
+    cross_validate,
+    unscored,
+)
+from flickerlab.app.offline._scores import Scores
 from flickerlab.app.offline._task import Request, Task, task_of
+from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import (
-    NOT_DECODED,
     recorded_selections,
     recorded_trials,
     typed_text,
@@ -37,9 +42,7 @@ def analyze_and_report(paths: Sequence[Path], request: Request, stem: Path) -> d
     if session and isinstance(session.protocol, LedImageryProtocol):
         return _report_leds(recordings, session.protocol, request, stem)
     tasks = [task_of(recording, request) for recording in recordings]
-    if request.model:
-        return _report_tasks(tasks, apply_model(tasks, request, request.model), stem)
-    return _report_tasks(tasks, cross_validate(tasks, request), stem)
+    return _report_tasks(tasks, analyze_tasks(tasks, request), stem)
 
 
 def report_run(recording: Recording) -> dict[str, Any]:
@@ -83,17 +86,16 @@ def report_detection(detection: Detection, stem: Path) -> dict[str, Any]:
 def _tasks_of_run(task: Task) -> TaskAnalysis:
     session, trials = task.recording.session, recorded_trials(task.recording)
     if session and session.model:
+        flag_training_trials(task, trials, session.model)
         return TaskAnalysis(task.classes, f"{session.model.decoder}, live with a model", trials, 0)
     try:
         return cross_validate([task], Request())
     except FlickerlabError as too_few:
-        for trial in trials:
-            trial.flags.append(NOT_DECODED)
-        return TaskAnalysis(task.classes, str(too_few), trials, 0)
+        return unscored([task], "Recorded, but not scored", str(too_few))
 
 
 def _report_tasks(tasks: Sequence[Task], analysis: TaskAnalysis, stem: Path) -> dict[str, Any]:
-    scores = task_scores(analysis, tasks[0].pause)
+    scores = task_scores(analysis, tasks[0])
     facts = [facts_of(task.recording, task.channels) for task in tasks]
     return {
         **_publish(tasks_report(analysis, scores, facts), scores, stem),
@@ -127,8 +129,7 @@ def _report_leds(
 
 
 def _report_flicker(analyses: Sequence[Analysis], stem: Path) -> dict[str, Any]:
-    trials = [trial for analysis in analyses for trial in analysis.trials]
-    scores = score(trials, analyses[0].classes, pause=analyses[0].pause)
+    scores = score_flicker(analyses)
     study = [
         {"montage": montage, "window": window, "accuracy": right / 100, "itr": rate, "kappa": kappa}
         for (montage, window), (right, rate, kappa) in study_results(analyses).items()
@@ -148,5 +149,5 @@ def _publish(report: Report, scores: Scores | None, stem: Path) -> dict[str, Any
         "verdict": report.verdict.headline,
         "cautions": report.cautions,
         "trials": [trial.as_json() for trial in report.trials],
-        **(scores.as_json() if scores else dict.fromkeys(("accuracy", "kappa", "itr"))),
+        **(scores.as_json() if scores else dict.fromkeys(("accuracy", "kappa", "itr", "p_value"))),
     }

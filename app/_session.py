@@ -58,6 +58,10 @@ class SessionInfo(BaseModel):
         return self.protocol.kind != "mental-tasks" or self.model is not None
 
     @property
+    def stops_on_selection(self) -> bool:
+        return isinstance(self.protocol, SsvepProtocol) and self.protocol.trials.stop_on_selection
+
+    @property
     def feedback_is_immediate(self) -> bool:
         return (
             not isinstance(self.protocol, SsvepProtocol) or self.protocol.trials.stop_on_selection

@@ -54,7 +54,8 @@ def run_sitting(flags: Mapping[str, Any], *, ask: bool = False) -> dict[str, Any
     calibration = _run_and_report(
         protocol, dataclasses.replace(options, calibrate=True), waiting=True
     )
-    if calibration["ended"] != "finished" or "model" not in calibration:
+    if calibration["ended"] != "finished" or not calibration.get("model_is_default"):
+        say(f"{flags['then']} is not started, as there is no sound model for it.")
         return calibration
     return {**run_sitting({**following, "model": calibration["model"]}), "calibration": calibration}
 
@@ -63,12 +64,11 @@ def prepared(flags: Mapping[str, Any]) -> tuple[Protocol, RunOptions]:
     options = RunOptions.from_flags(flags)
     protocol = load_protocol(flags["protocol"])
     if flags.get("resume"):
-        return resumed(protocol, options)
+        protocol, options = resumed(protocol, options, flags)
     decoder = options.decoder
     if decoder == "trca" and options.model is None:
         options = dataclasses.replace(options, model="latest")
-    if options.model_file:
-        model = load_model(options.model_file)
+    if model := load_model(options.model_file) if options.model_file else options.kept_model:
         if isinstance(protocol, SsvepProtocol):
             decoder = decoder or (model.decoder if model.frequencies else None)
         elif decoder not in (None, model.decoder):
@@ -144,7 +144,9 @@ def _run_and_report(
         ) from error
     if (protocol.calibrates or options.calibrate) and not (options.pilot or finished.failure):
         try:
-            results["model"] = calibrate_and_save([recording], Request(), None)["model"]
+            sitting = [*map(read_recording, options.earlier_parts), recording]
+            made = calibrate_and_save(sitting, Request(), None)
+            results |= {"model": made["model"], "model_is_default": made["default"]}
         except FlickerlabError as error:
             warn(f"No model was made. {error}")
     if finished.attended and not waiting:

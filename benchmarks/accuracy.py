@@ -1,11 +1,19 @@
-"""SSVEP accuracy on real EEG, with the peers on the same windows."""
+"""SSVEP accuracy on real EEG, with the peers on the same windows: `accuracy.py [PART]`."""
+
+import sys
 
 import numpy as np
 from _common import LED_FLAGS, SCRATCH, flickerlab, recordings, table
 from _peers import HOMES, ask
 
+from flickerlab.analysis import Adaptive
 from flickerlab.analysis._filters import FilterSpec, StreamFilter
+from flickerlab.analysis._selector import Watch
+from flickerlab.app.acquisition._channels import OCCIPITAL, pick
 from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.decoding._ssvep import SsvepSetup
+from flickerlab.app.offline._replay import run_through
+from flickerlab.protocols._files import load_protocol
 
 LED = recordings("ssvep-led/*/*_raw.fif")
 RESTING = recordings("arithmetic/*_1.edf") + recordings("imagery/S003R0[12].edf")
@@ -16,17 +24,22 @@ def analyze(*arguments: object) -> dict:
     return flickerlab("analyze", *arguments, "--no-study", "--out", SCRATCH)
 
 
-def peer_accuracy(peer: str, window: int) -> float:
-    """Plain CCA gets the published 3–30 Hz filter; the filter bank brings its own."""
+def windows_alone(window: int, *, filtered: bool) -> tuple[np.ndarray, list[int]]:
     trials, labels = [], []
     for recording in map(read_recording, LED):
         data = 1e6 * recording.samples.T
-        if "FB" not in peer:
+        if filtered:
             data = StreamFilter(FilterSpec(((3.0, 30.0),)), 256)(data)[0]
         for event in (event for event in recording.events if event.name != "1"):
             start = recording.index_at(event.time + 1)
             trials.append(data[:, start : start + 256 * window])
             labels.append(int(event.name) - 2)
+    return np.array(trials), labels
+
+
+def peer_accuracy(peer: str, window: int) -> float:
+    """Plain CCA gets the published 3–30 Hz filter; the filter bank brings its own."""
+    trials, labels = windows_alone(window, filtered="FB" not in peer)
     found = ask(peer, "predict", trials=trials, frequencies=[13, 21, 17], sfreq=256)
     return 100 * float(np.mean(np.equal(found, labels)))
 
@@ -39,6 +52,9 @@ def forced_choice() -> None:
     rows = [
         [name, *(ours(name, w) for w in WINDOWS)] for name in ("adaptive", "fbcca", "mec", "cca")
     ]
+    alone = Adaptive([13, 21, 17], 256)
+    scores = [100 * alone.score(*windows_alone(w, filtered=False)) for w in WINDOWS]
+    rows.append(["Adaptive.predict, the window alone", *scores])
     rows += [[peer, *(peer_accuracy(peer, w) for w in WINDOWS)] for peer in HOMES]
     table("ssvep-led, no calibration, % right", ["Decoder", "1 s", "2 s", "4 s"], rows)
 
@@ -68,6 +84,24 @@ def self_paced() -> None:
         )
     header = ["Setting", "Decided %", "Right %", "Time s", "Rest trials", "False/min", "Worst file"]
     table("Self-paced on ssvep-led, and on resting EEG", header, rows)
+
+
+def published_threshold() -> None:
+    """`five-letters`' MEC rule, listening for its own frequencies through each 5 s of rest."""
+    protocol, rows = load_protocol("five-letters"), {}
+    for path in recordings("ssvep-monitor/*.edf"):
+        recording = read_recording(path)
+        channels = pick(recording.channels, [], region=OCCIPITAL)
+        hertz = [target.hertz for target in protocol.targets]
+        decoding = SsvepSetup(protocol.decoder, hertz, recording.sfreq).start(len(channels))
+        rests = [event for event in recording.events if event.name == "rest"]
+        watches = [Watch(0, decoding.new_rule(1), rest.time, 5) for rest in rests]
+        updates = run_through(recording, channels, decoding.selector, watches)
+        fired = sum(update.selected is not None for update in updates)
+        rows[path.name[:4]] = rows.get(path.name[:4], 0) + np.array([fired, len(rests)])
+    rows["all"] = sum(rows.values())
+    cells = [[name, f"{a} of {b}", 100 * float(a / b)] for name, (a, b) in rows.items()]
+    table("five-letters' MEC threshold at rest on ssvep-monitor", ["Person", "Rests", "%"], cells)
 
 
 def crowded() -> None:
@@ -110,5 +144,7 @@ def other_labs() -> None:
 
 
 if __name__ == "__main__":
-    for part in (forced_choice, self_paced, calibrated, other_labs, crowded):
-        part()
+    everything = (forced_choice, self_paced, published_threshold, calibrated, other_labs, crowded)
+    parts = {part.__name__: part for part in everything}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -14,6 +14,7 @@ from _common import SCRATCH, flickerlab, table
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
 from support.cli import Running, amplifier, survivors
+from support.screens import jittery_screen_errors
 from support.virtual import protocol_with, run_virtually
 
 FLAGS = ("--windowed", "--yes", "--json", "--out", SCRATCH)
@@ -76,6 +77,14 @@ def soak(minutes: int = 30) -> None:
     table("Memory in MB", ["", "Display", "Recorder", "Decoder"], rows)
 
 
+def screens() -> None:
+    errors = jittery_screen_errors(1000, states_its_rate=False)
+    print(
+        f"\n1,000 simulated screens: {np.isnan(errors).sum()} refused; the others' rates are at "
+        f"most {100 * np.nanmax(errors):.3f} % off"
+    )
+
+
 def scaling() -> None:
     def seconds(path: Path) -> float:
         start = time.process_time()
@@ -95,5 +104,6 @@ def scaling() -> None:
 if __name__ == "__main__":
     if lacks_display():
         start_virtual_display()
-    for part in sys.argv[1:] or ("kills", "soak", "scaling"):
-        {"kills": kills, "soak": soak, "scaling": scaling}[part]()
+    parts = {part.__name__: part for part in (kills, soak, screens, scaling)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

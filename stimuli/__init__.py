@@ -7,7 +7,7 @@ _HOMES = {
     "Flicker": "_flicker",
     "FrameClock": "_clock",
     "TargetField": "_field",
-    "measure_refresh": "_window",
+    "measure_refresh": "_refresh",
 }
 __all__ = sorted(_HOMES)
 __getattr__ = _lazy_exports(__name__, _HOMES)

@@ -1,4 +1,4 @@
-"""Counting screen refreshes, and measuring how fast they come."""
+"""Counting screen refreshes."""
 
 import math
 import sys
@@ -8,45 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flickerlab.analysis._types import Array
-
-_PLAUSIBLE_RATES = (24.0, 520.0)
-_STEADY = 0.2  # of a period: how far a flip interval may be from the typical one
-
 
 @dataclass(frozen=True)
 class Flip:
     time: float
     refresh: int  # the refresh on which the frame appeared
     dropped: int  # refreshes just before it that got no new frame
-
-
-@dataclass(frozen=True)
-class Refresh:
-    """A screen's measured rate. `problem` says why flips are not locked to it, if they are not."""
-
-    rate: float
-    problem: str | None = None
-
-    @property
-    def locked(self) -> bool:
-        return self.problem is None
-
-
-def judge_refresh(flip_times: Array, *, nominal: float | None, fallback: float) -> Refresh:
-    """Judge back-to-back flips. Unlocked screens get `nominal`, or else `fallback`, as rate."""
-    intervals = np.diff(flip_times)
-    typical = max(float(np.median(intervals)), 1e-6)
-    rate, paced = 1 / typical, nominal or fallback
-    steady = np.abs(intervals / typical - 1) < _STEADY
-    if rate > (nominal * 1.1 if nominal else _PLAUSIBLE_RATES[1]):
-        return Refresh(paced, f"flips do not wait for the screen ({rate:.0f} a second)")
-    if steady.mean() < 0.85 or rate < _PLAUSIBLE_RATES[0]:
-        return Refresh(paced, "the refresh rate cannot be measured, as flips come irregularly")
-    if nominal and rate < nominal * 0.9:
-        return Refresh(paced, f"frames come at {rate:.0f} Hz on a {nominal:.0f} Hz screen")
-    refreshes = np.concatenate([[0], np.cumsum(np.round(intervals / np.mean(intervals[steady])))])
-    return Refresh(1 / float(np.polyfit(refreshes, flip_times - flip_times[0], 1)[0]))
 
 
 def _sleep(seconds: float) -> None:

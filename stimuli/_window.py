@@ -2,13 +2,12 @@
 
 import contextlib
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.stimuli._clock import Refresh, judge_refresh
 
 _WINDOWED_SIZE = (1024, 640)
 
@@ -89,25 +88,6 @@ def open_window(*, screen: int = 0, windowed: bool = False) -> Any:
         ) from error
     window.mouseVisible = windowed
     return window
-
-
-def measure_refresh(
-    flip: Callable[[], object],
-    now: Callable[[], float],
-    *,
-    nominal: float | None = None,
-    fallback: float = 60.0,
-) -> Refresh:
-    """Time 120 flips on the clock `now`, after 20 that let the driver settle.
-
-    Returns the `rate`, whether flips are `locked` to the screen, and if not the `problem`. The rate
-    is then `nominal`, the monitor's stated one, or else `fallback`.
-    """
-    times = []
-    for _ in range(140):
-        flip()
-        times.append(now())
-    return judge_refresh(np.array(times[20:]), nominal=nominal, fallback=fallback)
 
 
 def pressed_keys() -> list[str]:

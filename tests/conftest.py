@@ -4,7 +4,7 @@ import sys
 import pytest
 from hypothesis import settings
 
-from flickerlab.app._process import THREAD_VARIABLES
+from flickerlab.app._console import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before NumPy loads
 

@@ -52,6 +52,11 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"psychopy", "mne", "sklearn", "numpy", "pylsl"}
 
 
+def test_the_help_on_channels_reads_well():
+    command = [sys.executable, "-m", "flickerlab.app", "analyze", "--help"]
+    assert "names, numbers from 1" in subprocess.check_output(command, text=True)
+
+
 def test_nothing_relies_on_posix():
     posix_only = re.compile(
         r"os\.(fork|kill|setsid|getuid|mkfifo|symlink)|multiprocessing|preexec_fn|fcntl|termios"

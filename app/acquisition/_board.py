@@ -114,4 +114,4 @@ def _bridge(parent: Pipe, inbox: Inbox) -> None:
 
 
 def main() -> None:
-    serve(_bridge)
+    serve("board's process", _bridge)

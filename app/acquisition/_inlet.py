@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._timeline import true_rate
+from flickerlab.analysis._rate import rate_is_in_doubt, true_rate
 from flickerlab.analysis._types import Array
 from flickerlab.app.acquisition._channels import Channel, classify
 from flickerlab.app.acquisition._lsl import describe, find_stream, stream_channels, visible_streams
@@ -20,8 +20,11 @@ MAX_RATE = 20_000
 SILENCE = 1.5  # s without a sample before a stream counts as lost
 _FIRST_SAMPLE_WAIT = 2.5
 _PROBE_SECONDS = 2.0
+_LONGER_PROBE_SECONDS = 6.0  # more, where the rate is in doubt
 _REOPEN_AFTER = 10.0  # s of silence from a stream that can still be seen
 _OFFSET_INTERVAL = 5.0
+_LEAP, _LEAP_SECONDS = 0.002, 12.0
+_TRAITS = ("name", "source_id", "hostname", "channel_count", "channel_format", "nominal_srate")
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,14 @@ class ClockFollower:
         self._offset: float | None = None
         self._since = self._last_arrival = -np.inf
         self._flow = 0.0
+        self._wanted = 0.0
+        self._measured: float | None = None
+        self._measured_at = 0.0
+
+    def settle(self) -> float:
+        """Go to the best offset at once, in place of slewing there."""
+        self._offset = self._wanted
+        return self._offset
 
     def follow(self, stamp: float, arrived: float, measured: float | None) -> tuple[float, bool]:
         """The offset for a chunk that ends at `stamp`, and whether it is to be recorded anew."""
@@ -71,9 +82,9 @@ class ClockFollower:
         self._delays.append((self._flow, delay))
         while self._delays[0][0] < self._flow - _OFFSET_INTERVAL:
             self._delays.popleft()
-        least = self._delays[0][1]
+        least, measured = self._delays[0][1], self._without_outliers(measured)
         trusted = measured is not None and -0.25 < least - measured < 2.0
-        wanted = measured if measured is not None and trusted else least
+        self._wanted = wanted = measured if measured is not None and trusted else least
         if self._offset is None or abs(wanted - self._offset) > 0.05:
             self._offset = wanted
         else:
@@ -83,6 +94,22 @@ class ClockFollower:
             self._offset += float(np.clip(error, -self._slew, self._slew))
         self._since = arrived
         return self._offset, True
+
+    def _without_outliers(self, measured: float | None) -> float | None:
+        """A probe that waits in a queue, as after a cut cable, is off by half the wait.
+
+        So a measurement that leaps is believed only once it has lasted.
+        """
+        if measured is None:
+            return None
+        leaps = self._measured is not None and abs(measured - self._measured) > _LEAP
+        if not leaps or self._flow - self._measured_at > _LEAP_SECONDS:
+            self._measured, self._measured_at = measured, self._flow
+        return self._measured
+
+
+def _stamps_of(chunks: list[Chunk]) -> Array:
+    return np.concatenate([chunk.stamps for chunk in chunks])
 
 
 class EegInlet:
@@ -104,20 +131,22 @@ class EegInlet:
             ) from None
 
     def probe(self) -> tuple[StreamFacts, list[Chunk]]:
-        """Listen for two seconds, to learn what the stream really sends."""
-        chunks: list[Chunk] = []
-        deadline = pylsl.local_clock() + _FIRST_SAMPLE_WAIT
-        while pylsl.local_clock() < deadline:
-            if chunk := self._pull_once():
-                deadline = deadline if chunks else chunk.arrived + _PROBE_SECONDS
-                chunks.append(chunk)
+        """Listen for a few seconds, to learn what the stream really sends."""
+        chunks = self._listen(_FIRST_SAMPLE_WAIT, until_first=True)
         info, declared = self._info, self._info.nominal_srate()
         if not chunks:
             raise FlickerlabError(
                 f"{describe(info)} is there but sends no samples. Start streaming in the "
                 "amplifier's program, and check that the headset is on."
             )
-        sfreq = true_rate(np.concatenate([chunk.stamps for chunk in chunks]), declared)
+        chunks += self._listen(_PROBE_SECONDS)
+        sfreq = true_rate(_stamps_of(chunks), declared)
+        if rate_is_in_doubt(_stamps_of(chunks), sfreq):
+            chunks += self._listen(_LONGER_PROBE_SECONDS)
+            sfreq = true_rate(_stamps_of(chunks), declared)
+        # Nothing is recorded yet, so the best offset so far can hold from the first sample on.
+        offset = self._clock.settle()
+        chunks = [replace(c, offset=offset, offset_is_new=c is chunks[0]) for c in chunks]
         if not 20 <= sfreq <= MAX_RATE:
             raise FlickerlabError(
                 f"{describe(info)} sends {sfreq:g} samples a second, and EEG needs 20 to "
@@ -132,6 +161,14 @@ class EegInlet:
         if chunk is None and (self._inlet is None or pylsl.local_clock() - self._heard > SILENCE):
             self._search()
         return chunk
+
+    def _listen(self, seconds: float, *, until_first: bool = False) -> list[Chunk]:
+        chunks: list[Chunk] = []
+        deadline = pylsl.local_clock() + seconds
+        while pylsl.local_clock() < deadline and self._inlet and not (until_first and chunks):
+            if chunk := self._pull_once():
+                chunks.append(chunk)
+        return chunks
 
     def _open(self, found: Any) -> None:
         # liblsl's own recovery needs a source ID that many programs do not give.
@@ -164,24 +201,24 @@ class EegInlet:
         return Chunk(samples.copy(), stamps.copy(), self._heard, offset, is_new)
 
     def _search(self) -> None:
-        for found in filter(self._is_ours, visible_streams(0.5)):
-            if self._inlet is not None and found.uid() == self._info.uid():
-                # The same connection may yet deliver what piled up during a network cut.
-                self._visible_since = self._visible_since or pylsl.local_clock()
-                if pylsl.local_clock() - self._visible_since < _REOPEN_AFTER:
-                    continue
-            with contextlib.suppress(LostError, LslTimeoutError):
-                self._open(found)
-                self._heard = pylsl.local_clock()
-            return
+        candidates = list(filter(self._is_ours, visible_streams(0.5)))
+        same = [found for found in candidates if found.uid() == self._info.uid()]
+        if not same and len(candidates) != 1:
+            return  # of two newcomers, either could be somebody else's
+        if same and self._inlet is not None:
+            # The same connection may yet deliver what piled up during a network cut.
+            self._visible_since = self._visible_since or pylsl.local_clock()
+            if pylsl.local_clock() - self._visible_since < _REOPEN_AFTER:
+                return
+        with contextlib.suppress(LostError, LslTimeoutError):
+            self._open((same or candidates)[0])
+            self._heard = pylsl.local_clock()
 
     def _is_ours(self, found: Any) -> bool:
-        """Never somebody else's amplifier, though it may have the same name."""
-        ours = self._info
-        facts = ("name", "channel_count", "channel_format", "nominal_srate")
-        same_source = ours.source_id() and found.source_id() == ours.source_id()
-        return (
-            found.uid() not in self._others
-            and all(getattr(found, fact)() == getattr(ours, fact)() for fact in facts)
-            and bool(same_source or found.hostname() == ours.hostname())
+        """Never somebody else's amplifier.
+
+        Every Muse has one name and every OpenBCI GUI one source ID, so no single trait will do.
+        """
+        return found.uid() not in self._others and all(
+            getattr(found, trait)() == getattr(self._info, trait)() for trait in _TRAITS
         )

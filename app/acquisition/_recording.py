@@ -1,5 +1,6 @@
 """A recording, whatever file it came from."""
 
+import hashlib
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,7 @@ from flickerlab.analysis._timeline import Gap, sample_times
 from flickerlab.analysis._types import Array
 from flickerlab.app._session import SessionInfo
 from flickerlab.app.acquisition._channels import EEG, Channel
+from flickerlab.stimuli._refresh import RefreshWatch
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,24 @@ class Recording:
     def seconds(self) -> float:
         return len(self.stamps) / self.sfreq
 
+    @cached_property
+    def screen_faults(self) -> list[tuple[float, float, str]]:
+        """From when to when the screen did not refresh as it was measured to, and how."""
+        if not (self.session and self.session.frame_locked):
+            return []
+        watch = RefreshWatch(self.session.refresh_rate)
+        return [fault for time in self.frame_times.tolist() if (fault := watch.add(time))]
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for copies of one recording in any unit, as it hashes the order of the values."""
+        eeg = [index for index, channel in enumerate(self.channels) if channel.kind == EEG]
+        digest = hashlib.sha256()
+        for index in eeg[:: 1 + len(eeg) // 8] or [0]:
+            values = np.pad(self.samples[:, index], (0, -len(self.samples) % 256), "edge")
+            digest.update(values.reshape(-1, 256).argsort(kind="stable").astype(np.uint8).tobytes())
+        return digest.hexdigest()
+
     @property
     def eeg_names(self) -> list[str]:
         return [channel.name for channel in self.channels if channel.kind == EEG]
@@ -65,6 +85,14 @@ class Recording:
     @property
     def event_counts(self) -> dict[str, int]:
         return dict(sorted(Counter(event.name for event in self.events).items()))
+
+    @property
+    def ended(self) -> str | None:
+        """How a Flickerlab run ended: its `run_end` marker's reason, or else "cut off"."""
+        if self.session is None:
+            return None
+        ends = self.markers("run_end")
+        return str(ends[-1].fields["reason"]) if ends else "cut off"
 
     def markers(self, event: str) -> list[Event]:
         """Flickerlab's own markers of one kind."""

@@ -11,14 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._selector import Update
+from flickerlab.analysis._timeline import Timeline
 from flickerlab.analysis._types import Array
-from flickerlab.app._process import Inbox, drain
+from flickerlab.app._process import Inbox, drain, start_thread
 from flickerlab.app._session import FRAME_STREAM, MARKER_STREAM, SCORE_STREAM, SessionInfo
 from flickerlab.app.acquisition._channels import OTHER, Channel
 from flickerlab.app.acquisition._lsl import stream_info, text_stream_info
 from flickerlab.app.acquisition._naming import create_numbered
-from flickerlab.app.acquisition._xdf_writer import XdfWriter
+from flickerlab.app.acquisition._xdf_writer import XdfWriter, with_loss_switch
 
 _WRITE_INTERVAL = 0.1
 _CHUNK = 256  # samples; a full disk costs the chunk being written, so a backlog is split
@@ -43,7 +45,7 @@ def _table(name: str, kind: str, columns: Sequence[str]) -> str:
 
 
 class SessionFile:
-    """Streams: "eeg", "marker", "frame" and "score". `on_failure` gets a disk's error."""
+    """Streams: "eeg", "marker", "frame" and "score". `on_failure` hears why writing stopped."""
 
     def __init__(
         self, stem: Path, session: SessionInfo, eeg_header: str, on_failure: Callable[[str], None]
@@ -51,7 +53,7 @@ class SessionFile:
         classes = session.protocol.classes
         shown = (classes if session.frequencies else []) + ["photodiode"] * session.photodiode
         headers = {
-            "eeg": eeg_header,
+            "eeg": with_loss_switch(eeg_header),
             "marker": marker_info(session).as_xml(),
             "frame": _table(FRAME_STREAM, "Frames", ["refresh", "dropped", *shown]),
             "score": _table(SCORE_STREAM, "Scores", ["trial", *classes]),
@@ -63,8 +65,15 @@ class SessionFile:
         self._queue: Inbox = SimpleQueue()
         self._closing = threading.Event()
         self._done_at: dict[str, float] = {}
-        self._thread = threading.Thread(target=self._write_all, daemon=True)
-        self._thread.start()
+        self._timeline = Timeline(session.sfreq)
+        self._offset = 0.0
+        self._written_at = time.monotonic()
+        self._thread = start_thread("writer", self._write_all, on_failure)
+
+    @property
+    def seconds_behind(self) -> float:
+        """How long the disk has kept the writer waiting."""
+        return 0.0 if self._closing.is_set() else time.monotonic() - self._written_at
 
     def add(self, stream: str, values: Any, stamps: Any, offset: float | None = None) -> None:
         """Append samples. A new clock `offset` is filed under the first stamp it applies to."""
@@ -83,14 +92,18 @@ class SessionFile:
         try:
             while not self._closing.wait(_WRITE_INTERVAL):
                 self._write_queued()
+                self._written_at = time.monotonic()
             self._write_queued()
+            self._timeline.finish()
+            self._declare_losses()
             self._writer.close()
         except OSError as error:
-            self._closing.set()
-            self._on_failure(
+            raise FlickerlabError(
                 f"Writing {self.path} failed: {error.strerror or error}. What was recorded up to "
                 "then is kept. Free some space, or choose another folder with --out."
-            )
+            ) from error
+        finally:
+            self._closing.set()
             with contextlib.suppress(OSError):
                 self._writer.close()
 
@@ -109,10 +122,24 @@ class SessionFile:
             values = np.concatenate([piece[0] for piece in pieces])
             for at in range(0, len(stamps), _CHUNK):
                 self._writer.samples(stream, values[at : at + _CHUNK], stamps[at : at + _CHUNK])
+        self._look_for_losses([payload for kind, payload in messages if kind == "eeg"])
         if self._is_due("boundary", _BOUNDARY_INTERVAL):
             self._writer.boundary()
         if self._is_due("sync", _SYNC_INTERVAL):
             self._writer.sync()
+
+    def _look_for_losses(self, pieces: Sequence[tuple[Array, Array, float | None]]) -> None:
+        corrected = []
+        for _, stamps, offset in pieces:
+            self._offset = self._offset if offset is None else offset
+            corrected.append(stamps + self._offset)
+        if corrected:
+            self._timeline.advance(np.concatenate(corrected))
+        self._declare_losses()
+
+    def _declare_losses(self) -> None:
+        if self._timeline.has_gaps:
+            self._writer.declare_losses(self._streams["eeg"])
 
     def _is_due(self, task: str, interval: float) -> bool:
         now = time.monotonic()

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._timeline import true_rate
+from flickerlab.analysis._rate import true_rate
 from flickerlab.analysis._types import Array
 from flickerlab.app.acquisition import _channels as kinds
 from flickerlab.app.acquisition._channels import Channel, classify, kind_by_name

@@ -14,7 +14,7 @@ import numpy as np
 import pyxdf
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._timeline import true_rate
+from flickerlab.analysis._rate import true_rate
 from flickerlab.analysis._types import Array
 from flickerlab.app._session import FRAME_STREAM, SessionInfo, parse_session
 from flickerlab.app.acquisition import _xdf_writer as xdf
@@ -22,6 +22,7 @@ from flickerlab.app.acquisition._channels import TRIGGER, Channel, check_channel
 from flickerlab.app.acquisition._recording import Event, Recording, trigger_events
 
 _Stream = dict[str, Any]
+_LOSS_SWITCH = ("desc", "synchronization", "can_drop_samples")
 _NAME_KEYS = ("label", "command", "name", "event", "marker", "type", "value", "id")
 
 
@@ -44,18 +45,21 @@ def read_xdf(path: Path, sfreq: float | None = None) -> Recording:
         raise FlickerlabError(f"{path} holds no EEG samples. It ended before the first arrived.")
     if ours and session:
         stamps = _as_corrected_live(eeg)
-        rate, channels = session.sfreq, session.channels
+        declared, channels = session.sfreq, session.channels
     else:
-        declared = _rate(eeg)
-        rate, channels = true_rate(stamps, declared), classify(_channels(eeg), samples)
-        if rate != declared and not sfreq:
-            warnings.append(
-                f"The EEG declares {declared:g} Hz, but its samples came at {rate:g} Hz."
-            )
+        declared, channels = _rate(eeg), classify(_channels(eeg), samples)
+    rate = true_rate(stamps, declared)
+    if rate != declared and not sfreq:
+        warnings.append(f"The EEG declares {declared:g} Hz, but its samples came at {rate:g} Hz.")
     if not (sfreq or rate):
         raise FlickerlabError(f"{path} does not give its sampling rate. Give it with --sfreq.")
     recording = Recording(path, samples, stamps, sfreq or rate, channels, [], session)
     recording.warnings = warnings
+    if ours and recording.gaps and _text(eeg["info"], *_LOSS_SWITCH) != "true":
+        warnings.append(
+            "Samples were lost, and pyxdf would smooth the times across the gaps. Pass it "
+            "dejitter_timestamps=False."
+        )
     for stream in streams:
         if _text(stream["info"], "name") == FRAME_STREAM:
             recording.frame_times = stream["time_stamps"]

@@ -19,6 +19,23 @@ _VALUE_TYPES = {
     **{"float32": "<f4", "double64": "<f8"},
     **{"int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"},
 }
+_NO_LOSSES = b"<can_drop_samples>false</can_drop_samples>"
+_LOSSES = b"<can_drop_samples>true</can_drop_samples>".ljust(len(_NO_LOSSES))
+
+
+def with_loss_switch(header: str) -> str:
+    """A stream's header with XDF's `can_drop_samples`, so that `declare_losses` can set it.
+
+    While it is false, readers smooth the stamps by fitting a line. That is best for jitter, but
+    would smear a short loss over the whole recording.
+    """
+    info = ElementTree.fromstring(header)
+    node = info
+    for name in ("desc", "synchronization", "can_drop_samples"):
+        child = node.find(name)
+        node = ElementTree.SubElement(node, name) if child is None else child
+    node.text = (node.text or "false").strip().lower()
+    return '<?xml version="1.0"?>' + ElementTree.tostring(info, encoding="unicode")
 
 
 def _length(value: int) -> bytes:
@@ -37,6 +54,7 @@ class _Stream:
     count: int = 0
     first: float = 0.0
     last: float = 0.0
+    loss_switch: int | None = None  # where in the file it is, while it is off
 
 
 class XdfWriter:
@@ -56,8 +74,23 @@ class XdfWriter:
         row = [("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", value_type, shape)]
         stream = len(self._streams) + 1
         self._streams[stream] = _Stream(np.dtype(row) if value_type else None)
-        self._chunk(STREAM_HEADER, header.encode(), stream)
+        content = header.encode()
+        self._chunk(STREAM_HEADER, content, stream)
+        if _NO_LOSSES in content:
+            start = self._file.tell() - len(content)
+            self._streams[stream].loss_switch = start + content.index(_NO_LOSSES)
         return stream
+
+    def declare_losses(self, stream: int) -> None:
+        """Tell readers to keep this stream's stamps as they are."""
+        state = self._streams[stream]
+        if state.loss_switch is not None:
+            self._file.seek(state.loss_switch)
+            try:
+                self._file.write(_LOSSES)
+            finally:
+                self._file.seek(0, os.SEEK_END)
+            state.loss_switch = None
 
     def samples(self, stream: int, values: Array | Sequence[str], stamps: Array) -> None:
         """Append (samples, channels) numbers, or one string per sample."""
@@ -88,6 +121,8 @@ class XdfWriter:
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
+        if self._file.closed:
+            return
         with self._file:
             for stream, state in self._streams.items():
                 footer = _xml(

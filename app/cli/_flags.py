@@ -20,7 +20,7 @@ def add_channels(parser: ArgumentParser) -> None:
         "--channels",
         type=names,
         metavar="O1,Oz,O2",
-        help="names, number, targetss from 1, or `all`",
+        help="names, numbers from 1, or `all`",
     )
 
 

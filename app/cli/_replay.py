@@ -57,6 +57,8 @@ def _setup(recording: Recording, arguments: Namespace) -> tuple[SsvepSetup, list
             f"{recording.path.name} does not say what flickered. Add, say, --frequencies 13,21,17."
         )
     model = load_model(arguments.model) if arguments.model else setup.model
+    if model and session:
+        model = model.aligned_to(session.display_lag)
     if model:
         model.target_order(setup.frequencies, reversing=setup.reversing)
     settings = switched(setup.settings, arguments.decoder or (model.decoder if model else None))

@@ -18,7 +18,7 @@ from flickerlab.analysis._selector import Rule, Selector
 from flickerlab.analysis._self_paced import SelfPaced, threshold_for
 from flickerlab.analysis._signal import Signal, Window
 from flickerlab.analysis._tracker import HISTORY
-from flickerlab.analysis._trca import TRCA, TemplateStopping
+from flickerlab.analysis._trca import SHORTEST, TRCA, TemplateStopping
 from flickerlab.analysis._types import Array
 from flickerlab.app._model import Model
 from flickerlab.app._session import SessionInfo
@@ -87,12 +87,28 @@ class SsvepSetup:
             decoder.templates_ = model.array("templates", (*shape, None))[:, order]
             decoder.filters_ = model.array("filters", shape)[:, order]
             return
-        shape = (len(order), decoder.harmonics, len(model.channels), len(model.channels))
-        decoder.patterns_ = Patterns.from_arrays(
-            model.array("response", (*shape, 2))[order],
-            model.array("background", (*shape, 2))[order],
-            model.array("looks", shape[:1])[order],
+        channels = len(model.channels)
+        response = model.array("response", (len(order), None, channels, channels, 2))
+        patterns = Patterns.from_arrays(
+            response[order],
+            model.array("background", response.shape)[order],
+            model.array("looks", [len(order)])[order],
         )
+        decoder.harmonics = self.settings.harmonics or response.shape[1]
+        decoder.patterns_ = patterns.with_harmonics(decoder.harmonics)
+
+    def check_span(self, offset: float) -> None:
+        """Refuse to decode from `offset` on where the model's templates could never match."""
+        if self.settings.name != "trca" or self.model is None:
+            return
+        first = self.model.offset
+        last = first + self.model.array("templates", [None] * 4).shape[-1] / self.sfreq
+        overlap = min(last, offset + self.limit) - max(first, offset)
+        if overlap < min(SHORTEST, self.limit / 2) or (offset > first and not self.settings.forced):
+            raise FlickerlabError(
+                f"The model's templates run from {first:.3g} to {last:.3g} s after the onset, and "
+                f"decoding from {offset:g} s would miss them. Leave out --offset."
+            )
 
     def _thresholds(self) -> Array:
         count, model = len(self.frequencies), self.model
@@ -122,7 +138,7 @@ class SsvepSetup:
         step, keep = settings.step or (0.125 if tracker else 0.25), window + past + SPARE_SECONDS
         signal = Signal(self.sfreq, n_channels, decoder._filters(), step=step, keep=keep)
         selector = Selector(signal, tracker.observe if tracker else None)
-        return Decoding(selector, new_rule, score, tracker)
+        return Decoding(selector, new_rule, score, tracker, window=window)
 
     def _start_trca(self, decoder: TRCA, model: Model, n_channels: int) -> Decoding:
         first, length = round(model.offset * self.sfreq), decoder.templates_.shape[-1] / self.sfreq
@@ -146,9 +162,14 @@ class SsvepSetup:
 
         end, step = model.offset + length, self.settings.step or 0.125
         signal = Signal(
-            self.sfreq, n_channels, decoder._filters(), step=step, keep=end + SPARE_SECONDS
+            self.sfreq,
+            n_channels,
+            decoder._filters(),
+            step=step,
+            keep=max(end, length) + SPARE_SECONDS,
         )
-        return Decoding(Selector(signal), new_rule, score, end=end)
+        offset = min(0.0, model.offset)
+        return Decoding(Selector(signal), new_rule, score, offset=offset, end=end)
 
 
 def session_setup(session: SessionInfo) -> SsvepSetup:
@@ -160,7 +181,7 @@ def session_setup(session: SessionInfo) -> SsvepSetup:
         session.sfreq,
         session.reversing,
         protocol.timing.flicker,
-        session.model,
+        session.model and session.model.aligned_to(session.display_lag),
         protocol.phases,
     )
 

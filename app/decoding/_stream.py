@@ -24,6 +24,7 @@ class Decoding:
     tracker: Tracker | None = None
     offset: float = 0.0  # from a trial's onset to the first EEG that counts
     end: float = np.inf  # and to the last, if that comes before the trial's end
+    window: float = np.inf  # the most seconds that `score` takes
 
     def watch(self, onset: Mapping[str, Any], time: float) -> Watch:
         """The trial that an `onset` marker opens. Its label is deliberately not read."""

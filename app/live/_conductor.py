@@ -10,12 +10,14 @@ import numpy as np
 
 from flickerlab.analysis._selector import Update
 from flickerlab.app._console import say, warn
+from flickerlab.app._process import describe_failure
 from flickerlab.app.live._monitor import show_signal
 from flickerlab.app.live._stage import Draw, Interrupted, Stage, Stopped
 from flickerlab.protocols._schedule import PlannedTrial
 from flickerlab.stimuli._canvas import AMBER, GREY
 
 _RESULT_WAIT = 2.5  # s for a trial's last samples to arrive and be decoded
+_STALE_SINCE_ARRIVAL, _STALE_SINCE_TAKEN = 1.0, 2.0  # s, of the EEG that decided
 _UNATTENDED_READING = 2.0
 _UNATTENDED_PATIENCE = 120.0  # s to wait for a lost stream when nobody is there to press Escape
 _UNATTENDED_CHECK = 4.0
@@ -27,6 +29,7 @@ class Conductor:
     """Subclasses give the `instructions` and run one `trial`."""
 
     flickers = False
+    sends_commands = False
     break_seconds = 0.0
 
     def __init__(self, stage: Stage, classes: Sequence[str], *, attended: bool) -> None:
@@ -78,9 +81,12 @@ class Conductor:
             reason = "finished"
         except (Stopped, KeyboardInterrupt) as stop:
             reason = str(stop) or "escape"
-            self.canvas.discard()
-            self._abort(reason)
+        except Exception as error:
+            stage.link.failure = stage.link.failure or describe_failure("display", error)
+            reason = "failure"
         stage.begun = False
+        self.canvas.discard()
+        self._abort(reason)
         stage.mark("run_end", reason=reason)
         stage.show()  # a blank frame first: it needs no preparation, so flicker ends at once
         if reason == "finished":
@@ -123,11 +129,26 @@ class Conductor:
             update, arrived = updates.popleft()
             if update.trial == self.number:
                 self._heard_until = update.time
+                if self._is_stale(update, arrived):
+                    self._drop(update)
+                    continue
                 if update.judgement:
                     self.evidence = update.judgement.evidence
                 if update.finished or update.selected is not None:
                     self.decisions.append((update, arrived))
         return bool(self.decisions)
+
+    def _is_stale(self, update: Update, arrived: float) -> bool:
+        """A command must not come when the participant may long have looked elsewhere."""
+        now = self.stage.now()
+        late = now - arrived > _STALE_SINCE_ARRIVAL or now - update.time > _STALE_SINCE_TAKEN
+        return self.sends_commands and update.selected is not None and late
+
+    def _drop(self, update: Update) -> None:
+        assert update.selected is not None
+        name, age = self.classes[update.selected], self.stage.now() - update.time
+        self.mark("stale", selected=name, decided=update.time)
+        warn(f"The selection of {name} came {age:.1f} s late, and is dropped.")
 
     def await_decision(self, draw: Draw) -> None:
         link = self.stage.link

@@ -36,4 +36,4 @@ def _decode(parent: Pipe, inbox: Inbox) -> None:
 
 
 def main() -> None:
-    serve(_decode)
+    serve("decoder", _decode)

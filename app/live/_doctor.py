@@ -24,9 +24,10 @@ from flickerlab.protocols._files import load_protocol, revised
 from flickerlab.protocols._schedule import target_boxes
 from flickerlab.protocols._ssvep import SsvepProtocol
 from flickerlab.stimuli._canvas import Canvas
-from flickerlab.stimuli._clock import FrameClock, Refresh
+from flickerlab.stimuli._clock import FrameClock
 from flickerlab.stimuli._field import TargetField
-from flickerlab.stimuli._window import measure_refresh, nominal_rate, open_window
+from flickerlab.stimuli._refresh import Refresh, measure_refresh
+from flickerlab.stimuli._window import nominal_rate, open_window
 
 _LOAD_SECONDS = 4.0
 _NEEDED_BYTES = 2e9  # an hour of 64 channels at 1 kHz, in double precision

@@ -20,9 +20,11 @@ from flickerlab.app.acquisition._channels import Channel
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._session_file import frame_row, marker_info
 from flickerlab.app.live._commands import CommandSender
+from flickerlab.app.live._recorder import CLOSING_SECONDS
 from flickerlab.stimuli._clock import Flip
 
 _START_SECONDS = 90.0  # a first import can be that slow behind a virus scanner
+_USUAL_CLOSE = 4.0
 
 
 class Link:
@@ -103,6 +105,8 @@ class Link:
             elif kind == "no decoder":
                 self.decoding = False
                 warn(f"The decoder {payload}. Recording goes on without feedback.")
+            elif kind == "warning":
+                warn(payload)
             elif kind == "error":
                 self.failure = self.failure or payload
             elif kind.endswith(" gone"):
@@ -114,16 +118,24 @@ class Link:
                 self._answers[kind] = payload
 
     def close(self) -> None:
+        """Wait for the file to be whole. If it is not, `failure` says so."""
         self._recorder.send("finish")
-        self._recorder.stop()
+        if not self._recorder.has_ended(_USUAL_CLOSE):
+            say("Still writing the recording. Do not close this program.")
+            self._recorder.has_ended(CLOSING_SECONDS)
+        self._recorder.stop(patience=0)
+        self._recorder.close()
         if self._source:
             self._source.stop(patience=5)
         self._outlet = None
         if self.commands:
             self.commands.close()
-        for kind, payload in drain(self._inbox):
-            if kind == "error":
-                self.failure = self.failure or payload
+        last_words = dict(drain(self._inbox))
+        self.failure = self.failure or last_words.get("error")
+        if "closed" not in last_words and "closed" not in self._answers:
+            self.failure = self.failure or (
+                "The recording could not be closed, so its end may be missing. Check the disk."
+            )
 
     def _name_dead_channels(self, verdicts: list[str]) -> None:
         assert self._session

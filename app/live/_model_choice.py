@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._console import say
+from flickerlab.app._console import say, warn
 from flickerlab.app._model import Model, load_model, participant_models
 from flickerlab.app._session import SessionInfo
 from flickerlab.app.acquisition._naming import participant_folder
@@ -16,23 +16,33 @@ from flickerlab.protocols._ssvep import SsvepProtocol
 
 
 def with_chosen_model(session: SessionInfo, options: RunOptions) -> SessionInfo:
+    if options.kept_model:
+        say("Model: the one that the interrupted sitting had.")
+        return with_model(session, options.kept_model)
     if options.model_file:
         return _announced(with_model(session, load_model(options.model_file)), options.model_file)
     if options.model == "none" or (options.model is None and session.protocol.calibrates):
         return session
-    misfit = "There is none"
+    misfits = []
     for path in participant_models(participant_folder(options.out, options.participant)):
         try:
-            fitted = with_model(session, load_model(path), follow=options.decoder is None)
+            model = load_model(path)
+            fitted = with_model(session, model, follow=options.decoder is None)
         except FlickerlabError as error:
-            misfit = f"{path.name}: {error}".rstrip(".") if misfit == "There is none" else misfit
+            misfits.append(f"{path.name}: {error}".rstrip("."))
             continue
-        if fitted.model and fitted.model.simulated == session.simulated:
-            accepted = options.model is not None or _offer(path, options)
-            return _announced(fitted, path) if accepted else session
+        if model.simulated != session.simulated:
+            continue
+        if doubt := model.reason_to_doubt:
+            misfits.append(f"{path.name} is passed over, as {doubt}")
+            say(f"{misfits[-1]}.")
+            continue
+        accepted = options.model is not None or _offer(path, options)
+        return _announced(fitted, path) if accepted else session
     if options.model == "latest":
+        why = misfits[0] if misfits else "There is none"
         raise FlickerlabError(
-            f"No model of participant {options.participant} fits this run. {misfit}. "
+            f"No model of participant {options.participant} fits this run. {why}. "
             "Run a calibration first, or leave the model out."
         )
     if options.model == "fitting":
@@ -58,6 +68,8 @@ def _announced(session: SessionInfo, path: Path) -> SessionInfo:
     owner = session.model.participant
     borrowed = f" It is of {owner}, not of {session.participant}."
     say(f"Model: {path}.{borrowed if owner not in (None, session.participant) else ''}")
+    if doubt := session.model.reason_to_doubt:
+        warn(f"This model may be of no use, as {doubt}.")
     return session
 
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from flickerlab.app._model import Model
+
 
 @dataclass(frozen=True)
 class RunOptions:
@@ -37,6 +39,9 @@ class RunOptions:
     allow_unsynced: bool = False
     pilot: bool = False
     calibrate: bool = False
+    # Of an interrupted sitting that this run goes on with:
+    kept_model: Model | None = None
+    earlier_parts: tuple[Path, ...] = ()
 
     @property
     def model_file(self) -> Path | None:

@@ -11,6 +11,7 @@ import pylsl
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app._console import say, warn
 from flickerlab.app._display_lag import saved_lag
+from flickerlab.app._process import describe_failure
 from flickerlab.app._session import SessionInfo, software_versions
 from flickerlab.app.acquisition._channels import CENTRAL, OCCIPITAL, pick, renamed
 from flickerlab.app.acquisition._inlet import StreamFacts
@@ -92,8 +93,11 @@ def run_session(protocol: Protocol, options: RunOptions) -> Finished:
         say(f"Recording to {path}")
         gc.freeze()  # a full collection over PsychoPy's objects would cost several frames
         cleanup.callback(gc.unfreeze)
-        reason = conductor.run(planned, check_signal=options.check_signal)
-    return Finished(path, reason, link.failure, not options.yes)
+        try:
+            reason = conductor.run(planned, check_signal=options.check_signal)
+        except Exception as error:  # the window cannot even show the end
+            link.failure, reason = link.failure or describe_failure("display", error), "failure"
+    return Finished(path, "failure" if link.failure else reason, link.failure, not options.yes)
 
 
 def conductor_for(stage: Stage, session: SessionInfo, *, attended: bool) -> Conductor:

@@ -10,9 +10,8 @@ from flickerlab.app._console import say, warn
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
 from flickerlab.protocols._ssvep import SsvepProtocol
-from flickerlab.stimuli._clock import Refresh
 from flickerlab.stimuli._flicker import check_showable
-from flickerlab.stimuli._window import measure_refresh
+from flickerlab.stimuli._refresh import Refresh, measure_refresh
 
 USUAL_RATE = 60.0  # only to pace a screen that has no rate to measure
 SYNC_REMEDY = (

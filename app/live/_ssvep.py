@@ -34,6 +34,7 @@ class _FlickerConductor(Conductor):
     def __init__(self, stage: Stage, protocol: SsvepProtocol, *, attended: bool) -> None:
         super().__init__(stage, protocol.classes, attended=attended)
         self.protocol, self.timing = protocol, protocol.timing
+        self.sends_commands = protocol.sends_commands
         self.flicker = protocol_flicker(protocol, stage.rate)
         self.labels = [self.label_for(name) for name in self.classes]
         self.field = self.field_with(self.labels)

@@ -33,7 +33,7 @@ class Stage:
         patch: Patch | None = None,
     ) -> None:
         self.canvas, self.link, self.words = canvas, link, words
-        self.rate = clock.rate
+        self.rate, self.now = clock.rate, clock._now
         self.patch = patch
         self.begun = False  # the patch flashes only between the instructions and the end
         self.pressed: list[str] = []

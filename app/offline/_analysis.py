@@ -10,14 +10,17 @@ from rich.console import Console
 from rich.progress import track
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._significance import Conditions
 from flickerlab.analysis._types import Array
 from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._facts import Facts, facts_of
+from flickerlab.app.offline._scores import Scores, score
 from flickerlab.app.offline._spectra import class_spectra
 from flickerlab.app.offline._ssvep import decide, plan_for
 from flickerlab.app.offline._study import montage_study
 from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._training_data import flag_training_trials, refuse_copies
 from flickerlab.app.offline._trials import Trial, recorded_selections, recorded_trials, typed_text
 
 
@@ -37,6 +40,8 @@ class Analysis:
     study: dict[tuple[str, float], list[Trial]] = field(default_factory=dict)
     selections: list[tuple[float, str]] = field(default_factory=list)  # made live
     typed: str | None = None
+    forced: bool = False
+    conditions: Conditions = field(default_factory=Conditions)
 
 
 def analyze_flicker(recording: Recording, request: Request, *, live: bool = False) -> Analysis:
@@ -46,6 +51,8 @@ def analyze_flicker(recording: Recording, request: Request, *, live: bool = Fals
         raise FlickerlabError(f"Nothing flickered in {recording.path.name}. Analyse it apart.")
     plan = plan_for(task, request)
     trials = recorded_trials(recording) if live else decide(task, plan)
+    if plan.setup.model:
+        flag_training_trials(task, trials, plan.setup.model)
     return Analysis(
         facts_of(recording, task.channels),
         task.classes,
@@ -58,6 +65,8 @@ def analyze_flicker(recording: Recording, request: Request, *, live: bool = Fals
         montage_study(task, plan) if request.study else {},
         [(s["time"] - recording.start, s["target"]) for s in recorded_selections(recording)],
         typed_text(recording),
+        plan.setup.settings.forced,
+        Conditions(interleaved=task.own),
     )
 
 
@@ -70,6 +79,7 @@ def analyze_files(paths: Sequence[Path], request: Request) -> list[Analysis]:
     analyses = list(
         track(results, "Analysing", len(paths), console=console, disable=len(paths) < 2)
     )
+    refuse_copies((analysis.facts.name, analysis.facts.digest) for analysis in analyses)
     first = analyses[0]
     for other in analyses[1:]:
         same = other.classes == first.classes
@@ -79,6 +89,18 @@ def analyze_files(paths: Sequence[Path], request: Request) -> list[Analysis]:
                 "trials cannot be pooled. Analyse them apart."
             )
     return analyses
+
+
+def score_flicker(analyses: Sequence[Analysis]) -> Scores | None:
+    # A forced choice must select something, so its rest trials say nothing.
+    trials = [
+        trial
+        for analysis in analyses
+        for trial in analysis.trials
+        if trial.label in analysis.classes or not analysis.forced
+    ]
+    first = analyses[0]
+    return score(trials, first.classes, pause=first.pause, conditions=first.conditions)
 
 
 def _analyze_file(path: Path, request: Request) -> Analysis:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from flickerlab.analysis._adaptive import Adaptive
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._patterns import LOOK_SECONDS, Look, Patterns
 from flickerlab.analysis._rules import Collector
@@ -14,16 +15,15 @@ from flickerlab.analysis._self_paced import threshold_for
 from flickerlab.analysis._tracker import HISTORY
 from flickerlab.analysis._validation import stratified_folds
 from flickerlab.app._model import Model
-from flickerlab.app.decoding._ssvep import SsvepSetup
+from flickerlab.app.decoding._ssvep import SsvepSetup, session_setup
 from flickerlab.app.offline._calibration import (
     FOLDS,
     Calibration,
-    best_window,
     blank_model,
-    faulty_channels,
+    concluded,
 )
 from flickerlab.app.offline._replay import run_through
-from flickerlab.app.offline._ssvep import forced_choices
+from flickerlab.app.offline._ssvep import FRAME_SLACK, forced_choices
 from flickerlab.app.offline._task import Request, Task
 from flickerlab.app.offline._trials import Trial
 from flickerlab.protocols._ssvep import SsvepDecoder
@@ -35,18 +35,21 @@ _MOST_CAUTION = 3.0
 
 
 def calibrate_adaptive(tasks: Sequence[Task], request: Request) -> Calibration:
+    if not tasks[0].timed:
+        tasks = [_no_longer_than(task, _ASSUMED_TRIAL) for task in tasks]
     model = blank_model(tasks, "adaptive")
     # Flickerlab's cue comes before the flicker; another lab's event may be the cue itself.
     offset = (0.5 if tasks[0].own else 1.0) if request.offset is None else request.offset
-    setup = SsvepSetup(SsvepDecoder(), model.frequencies, model.sfreq, model.reversing)
-    if not (tasks[0].own or request.seconds):
-        tasks = [_no_longer_than(task, _ASSUMED_TRIAL) for task in tasks]
+    harmonics = _harmonics_of(tasks[0])
+    settings = SsvepDecoder(harmonics=harmonics)
+    setup = SsvepSetup(settings, model.frequencies, model.sfreq, model.reversing)
     room = float(np.median([trial.seconds for task in tasks for trial in task.cued])) - offset
-    windows = [request.window] if request.window else [w for w in _WINDOWS if w <= room + 0.1]
+    windows = [request.window] if request.window else list(_WINDOWS)
+    windows = [window for window in windows if window <= room + FRAME_SLACK]
     if not windows or room < 0.5:
         raise FlickerlabError(
-            f"The trials leave {room:.1f} s after the offset, too little to learn from. "
-            "Lower --offset, or record with the ssvep-calibration protocol."
+            f"The trials leave {room:.1f} s after the offset, too little for the window. "
+            "Lower --offset or --window, or record with the ssvep-calibration protocol."
         )
     looks = {id(trial): found for task in tasks for trial, found in _looks(task, setup, offset)}
     everything = [trial for task in tasks for trial in task.trials]
@@ -54,7 +57,7 @@ def calibrate_adaptive(tasks: Sequence[Task], request: Request) -> Calibration:
     folds = dict(zip(map(id, everything), numbers, strict=True))
 
     def learned(without: int | None) -> tuple[Model, Patterns]:
-        patterns = Patterns.empty(len(model.classes), 2, len(model.channels))
+        patterns = Patterns.empty(len(model.classes), harmonics, len(model.channels))
         for trial in everything:
             for look, weight in looks.get(id(trial), []) if folds[id(trial)] != without else []:
                 patterns.add(look, weight * (np.array(model.classes) == trial.label))
@@ -72,18 +75,27 @@ def calibrate_adaptive(tasks: Sequence[Task], request: Request) -> Calibration:
             for (trial, _, window), choice in zip(spans, choices, strict=True):
                 tested[window].append(replace(trial, selected=choice, time=offset + window))
             idle = np.maximum(idle, _idle_scores(held_out, trained))
-    accuracies = {w: float(np.mean([t.selected == t.label for t in tested[w]])) for w in windows}
     model, patterns = learned(without=None)
-    model.window, model.offset = best_window(accuracies, len(model.classes), offset), offset
-    model.expected_accuracy = accuracies[model.window]
+    model.offset = offset
+    position = {(t.recording, t.onset): index for index, t in enumerate(everything)}
+    for trials in tested.values():
+        trials.sort(key=lambda trial: position[trial.recording, trial.onset])
+    calibration = concluded(model, tasks, tested)
     threshold = threshold_for(setup.settings.false_per_minute, len(model.classes))
     model.caution = np.clip(idle - threshold, 0, _MOST_CAUTION).round(2).tolist()
-    weak = faulty_channels(tasks)
     ratios = patterns.channel_ratios()
     for name, ratio in zip(model.channels, ratios, strict=True):
         if ratio < _WEAK_CHANNEL * ratios.max():
-            weak.setdefault(name, "little response")
-    return Calibration(model, tested[model.window], accuracies, weak)
+            calibration.weak_channels.setdefault(name, "little response")
+    return calibration
+
+
+def _harmonics_of(task: Task) -> int:
+    """As the recording's protocol asks of this decoder."""
+    session = task.recording.session
+    settings = session_setup(session).settings if session and task.own else SsvepDecoder()
+    asked = settings.harmonics if settings.name == "adaptive" else None
+    return asked or Adaptive(task.frequencies, task.recording.sfreq).harmonics
 
 
 def _no_longer_than(task: Task, seconds: float) -> Task:

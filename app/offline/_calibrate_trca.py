@@ -13,12 +13,12 @@ from flickerlab.analysis._trca import LATENCY, SHORTEST, TRCA
 from flickerlab.analysis._types import Array
 from flickerlab.analysis._validation import stratified_folds
 from flickerlab.app._console import warn
+from flickerlab.app._model import lag_difference
 from flickerlab.app.offline._calibration import (
     FOLDS,
     Calibration,
-    best_window,
     blank_model,
-    faulty_channels,
+    concluded,
 )
 from flickerlab.app.offline._epochs import cut_epochs
 from flickerlab.app.offline._task import Request, Task
@@ -58,9 +58,6 @@ def calibrate_trca(tasks: Sequence[Task], request: Request) -> Calibration:
         )
     windows = [request.window] if request.window else [w for w in _WINDOWS if w <= length]
     scores = _cross_validated(decoder, epochs, labels, windows)
-    accuracies = {w: float(np.mean(found.argmax(axis=1) == labels)) for w, found in scores.items()}
-    model.window = best_window(accuracies, len(model.classes), model.offset)
-    model.expected_accuracy = accuracies[model.window]
     decoder._fit(epochs, labels)
     scale = np.abs(decoder.templates_).max()
     model.arrays = {
@@ -68,11 +65,14 @@ def calibrate_trca(tasks: Sequence[Task], request: Request) -> Calibration:
         "filters": (decoder.filters_ * scale).tolist(),
         "spreads": _spreads(scores, labels, np.array(model.frequencies)).tolist(),
     }
-    decided = [
-        replace(trial, selected=model.classes[best], time=model.offset + model.window)
-        for trial, best in zip(trials, scores[model.window].argmax(axis=1), strict=True)
-    ]
-    return Calibration(model, decided, accuracies, faulty_channels(tasks))
+    tested = {
+        window: [
+            replace(trial, selected=model.classes[best], time=model.offset + window)
+            for trial, best in zip(trials, scores[window].argmax(axis=1), strict=True)
+        ]
+        for window in windows
+    }
+    return concluded(model, tasks, tested)
 
 
 def _epochs(
@@ -82,7 +82,8 @@ def _epochs(
     found = []
     for task in tasks:
         steady = [t for t in task.cued if not t.dropped_frames and t.seconds + 0.25 > span[1]]
-        onsets = [task.onset_of(trial) for trial in steady]
+        shift = lag_difference(tasks[0].display_lag or 0, task.display_lag or 0)
+        onsets = [task.onset_of(trial) + shift for trial in steady]
         take = functools.partial(Window.filled, n_channels=len(task.channels), missing=0.0)
         cut = cut_epochs(task.recording, task.channels, decoder._filters(), onsets, span, take)
         found += [pair for pair in zip(steady, cut, strict=True) if pair[1] is not None]

@@ -1,6 +1,6 @@
 """What the calibration of every decoder shares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -10,9 +10,12 @@ import numpy as np
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._metrics import itr
 from flickerlab.analysis._quality import GOOD
+from flickerlab.analysis._significance import Conditions, Significance, accuracy_after_choice
 from flickerlab.app._model import Model
 from flickerlab.app.offline._facts import channel_health
+from flickerlab.app.offline._scores import significance_of
 from flickerlab.app.offline._task import Task
+from flickerlab.app.offline._training_data import describe_training_data, refuse_copies
 from flickerlab.app.offline._trials import Trial
 
 FOLDS = 4
@@ -24,6 +27,7 @@ _WEAK_ACCURACY = 0.7
 class Calibration:
     model: Model
     trials: list[Trial]  # decided by cross-validation
+    significance: Significance
     by_window: dict[float, float] = field(default_factory=dict)  # accuracy
     weak_channels: dict[str, str] = field(default_factory=dict)  # name: why
 
@@ -70,6 +74,8 @@ def blank_model(tasks: Sequence[Task], decoder: str, *, at_least: int = 2) -> Mo
         window=0,
         expected_accuracy=0,
         arrays={},
+        training=[describe_training_data(task) for task in tasks],
+        display_lag=first.display_lag,
     )
 
 
@@ -82,6 +88,7 @@ def check_alike(tasks: Sequence[Task]) -> None:
             "frequencies": [round(frequency, 1) for frequency in task.frequencies],
         }
 
+    refuse_copies((task.recording.path.name, task.recording.digest) for task in tasks)
     for task in tasks[1:]:
         for trait, value in traits(task).items():
             if value != traits(tasks[0])[trait]:
@@ -91,11 +98,46 @@ def check_alike(tasks: Sequence[Task]) -> None:
                 )
 
 
-def best_window(accuracies: dict[float, float], n_classes: int, offset: float) -> float:
-    """The window that would transfer the most information a minute."""
-    return max(
-        accuracies, key=lambda w: (itr(n_classes, accuracies[w], offset + w + _BETWEEN_TRIALS), w)
+def concluded(
+    model: Model,
+    tasks: Sequence[Task],
+    tested: Mapping[float, list[Trial]],
+    *,
+    follows_drift: bool = False,
+) -> Calibration:
+    """Give `model` the best of the cross-validated windows, and say what to expect of it.
+
+    The best window is the one that would transfer the most information a minute.
+    """
+    windows = sorted(tested)
+    hits = np.array([[trial.selected == trial.label for trial in tested[w]] for w in windows])
+    rates = np.array(
+        [
+            [
+                itr(len(model.classes), right, max(model.offset, 0) + window + _BETWEEN_TRIALS)
+                for right in np.linspace(0, 1, hits.shape[1] + 1)
+            ]
+            for window in windows
+        ]
     )
+    best = max(range(len(windows)), key=lambda index: (rates[index, hits[index].sum()], index))
+    model.window = windows[best]
+    model.expected_accuracy = min(accuracy_after_choice(hits, rates), float(hits[best].mean()))
+    conditions = Conditions(tasks[0].own, follows_drift, cross_validated=True)
+    test = significance_of([tested[window] for window in windows], model.classes, conditions)
+    model.doubt = _doubt(tasks, test, faultless=bool(hits[best].all()))
+    by_window = dict(zip(windows, hits.mean(axis=1).tolist(), strict=True))
+    return Calibration(model, tested[model.window], test, by_window, faulty_channels(tasks))
+
+
+def _doubt(tasks: Sequence[Task], test: Significance, *, faultless: bool) -> str | None:
+    if all(task.recording.ended not in (None, "finished") for task in tasks):
+        return "its calibration was cut short"
+    if test.passed or faultless:
+        return None
+    if test.could_pass:
+        return f"its calibration was no better than chance (p = {test.p_value:.2g})"
+    return f"its calibration had too few {test.unit} to tell it from chance"
 
 
 def faulty_channels(tasks: Sequence[Task]) -> dict[str, str]:

@@ -16,6 +16,7 @@ from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.offline._epochs import cut_epochs
 from flickerlab.app.offline._facts import Facts, facts_of
 from flickerlab.app.offline._task import channels_of, event_trials
+from flickerlab.app.offline._training_data import refuse_copies
 from flickerlab.app.offline._trials import Trial
 from flickerlab.protocols._imagery import Detector
 
@@ -64,6 +65,7 @@ def detect_response(
     study: bool = True,
 ) -> Detection:
     """Epochs of all the recordings are pooled. `baseline` names events without a response."""
+    refuse_copies((recording.path.name, recording.digest) for recording in recordings)
     picks = [channels_of(recording, channels, CENTRAL) for recording in recordings]
     names = [
         [r.channels[index].name for index in own] for r, own in zip(recordings, picks, strict=True)
@@ -75,10 +77,11 @@ def detect_response(
             "Name common channels with --channels, or test them apart."
         )
     epochs, alive, left_out = _epochs(recordings, picks, event, settings)
-    if len(epochs) < msc.MIN_EPOCHS:
+    needed, flips = msc.epochs_needed(settings.alpha), msc.flips_needed(settings.alpha)
+    if len(epochs) < needed:
         why = ", ".join(f"{count} {reason}" for reason, count in left_out.items() if count)
         raise TooFewEpochs(
-            f"The test needs {msc.MIN_EPOCHS} epochs, and {event} gives {len(epochs)}"
+            f"The test needs {needed} epochs, and {event} gives too few: {len(epochs)}"
             f"{f' (left out: {why})' if why else ''}. Record more, or shorten --epoch."
         )
     hertz, coefficients = msc.band_coefficients(epochs, sfreq, settings.band)
@@ -93,14 +96,14 @@ def detect_response(
         msc.coherence(coefficients),
         len(epochs),
         left_out,
-        msc.detect(coefficients),
+        msc.detect(coefficients, flips=flips),
     )
     resting = None
     if baseline:
         quiet, _, _ = _epochs(recordings, picks, baseline, settings, alive)
         if len(quiet) >= msc.MIN_EPOCHS:
             resting = msc.band_coefficients(quiet, sfreq, settings.band)[1]
-            detection.baseline_p_value = msc.detect(resting).p_value
+            detection.baseline_p_value = msc.detect(resting, flips=flips).p_value
     for name, chosen in _channel_sets(detection).items() if study else ():
         for size in EPOCH_COUNTS:
             own = None if resting is None else resting[:, chosen]

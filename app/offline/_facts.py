@@ -21,6 +21,7 @@ class Facts:
     """Small enough to pass between processes, unlike the recording."""
 
     name: str
+    digest: str
     seconds: float
     sfreq: float
     session: SessionInfo | None
@@ -40,13 +41,13 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
     session = recording.session
     waits = session is not None and not session.feedback_is_immediate
     lag = session.display_lag if session else 0.0
-    ends = [marker.fields["reason"] for marker in recording.markers("run_end")]
     return Facts(
         recording.path.name,
+        recording.digest,
         recording.seconds,
         recording.sfreq,
         session,
-        recording.warnings,
+        [*recording.warnings, *_screen_warnings(recording)],
         channel_health(recording, channels),
         len(recording.gaps),
         round(sum(gap.seconds for gap in recording.gaps) * recording.sfreq),
@@ -56,8 +57,15 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
         np.array(
             [] if waits else [marker.time - lag - marker.fields["arrived"] for marker in results]
         ),
-        ends[-1] if ends else "cut off" if session else None,
+        recording.ended,
     )
+
+
+def _screen_warnings(recording: Recording) -> list[str]:
+    return [
+        f"From {start - recording.start:.0f} s on, {problem}."
+        for start, _, problem in recording.screen_faults[:1]
+    ]
 
 
 def channel_health(recording: Recording, channels: Sequence[int]) -> dict[str, tuple[str, float]]:

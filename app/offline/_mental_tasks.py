@@ -9,17 +9,19 @@ import numpy as np
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._mlp import MLP
 from flickerlab.analysis._selector import Watch
+from flickerlab.analysis._significance import BLOCKS, PEOPLE, TRIALS, Significance
 from flickerlab.analysis._validation import CrossValidation
 from flickerlab.app._model import Model
 from flickerlab.app.decoding._imagery import task_decoder, task_decoding
 from flickerlab.app.offline._calibration import (
     Calibration,
     blank_model,
-    faulty_channels,
+    concluded,
 )
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._task import Request, Task
-from flickerlab.app.offline._task_epochs import FEWEST_TRIALS, Epochs
+from flickerlab.app.offline._task_epochs import FEWEST_TRIALS, Epochs, TooFewBlocks, person_of
+from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import NOT_DECODED, Trial
 
 _COMPARED = (
@@ -56,6 +58,8 @@ class TaskAnalysis:
     rows: list[Row] = field(default_factory=list)  # the chosen decoder on all classes comes first
     people: dict[str, float] = field(default_factory=dict)  # accuracy, when each was left out
     notes: list[str] = field(default_factory=list)
+    significance: Significance | None = None  # from repeating the validation
+    unscored: str | None = None  # a headline, where `method` says why nothing was decoded
 
 
 def _validate(epochs: Epochs, name: str, hidden: Sequence[int] | None, classes: list[str]) -> Row:
@@ -75,8 +79,8 @@ def cross_validate(tasks: Sequence[Task], request: Request) -> TaskAnalysis:
     pairs = [list(pair) for pair in itertools.combinations(classes, 2)] if len(classes) > 2 else []
     rows = [_validate(epochs, epochs.name, epochs.hidden, subset) for subset in (classes, *pairs)]
     first = rows[0].validation
-    p_value = first.permutation_test(request.permutations, whole_classes=epochs.whole_files)
-    rows[0] = replace(rows[0], permutation_p=p_value)
+    test = first.permutation_test(request.permutations, epochs.units())
+    rows[0] = replace(rows[0], permutation_p=test.p_value)
     for name, hidden in _COMPARED if request.study else ():
         same = name == epochs.name and hidden in (None, tuple(epochs.hidden or (50, 30)))
         subsets = [] if same else [classes, *(pairs if name == "mlp" else [])]
@@ -85,18 +89,36 @@ def cross_validate(tasks: Sequence[Task], request: Request) -> TaskAnalysis:
     people = sorted(set(epochs.people))
     by_person = len(people) > 1
     count = len(first.fold_accuracies)
-    how = (
-        f"leaving out each of {count} people" if by_person else f"{count}-fold validation by trial"
-    )
+    unit = BLOCKS if epochs.blocked else TRIALS
+    how = f"{count}-fold validation by {'block' if epochs.blocked else 'trial'}"
+    if by_person:
+        how, unit = f"leaving out each of {count} people", PEOPLE if epochs.blocked else TRIALS
     method = f"{rows[0].decoder} on {epochs.window:g} s from {epochs.offset:g} s, {how}"
     analysis = TaskAnalysis(classes, method, epochs.decided(first), epochs.window, rows)
+    analysis.significance = replace(test, unit=unit, blocked=epochs.blocked)
     if by_person:
         analysis.people = dict(zip(people, first.fold_accuracies.tolist(), strict=True))
     elif len(tasks) > 1 and people == [""]:
         analysis.notes.append("The recordings are pooled as one person's.")
-    if broken := sum(len(task.cued) for task in epochs.tasks) - len(epochs.trials):
-        analysis.notes.append(f"{broken} trials are left out, as their EEG is broken or cut short.")
     return analysis
+
+
+def analyze_tasks(tasks: Sequence[Task], request: Request) -> TaskAnalysis:
+    if request.model:
+        return apply_model(tasks, request, request.model)
+    try:
+        return cross_validate(tasks, request)
+    except TooFewBlocks as too_few:
+        return unscored(tasks, "Too few blocks to tell", str(too_few))
+
+
+def unscored(tasks: Sequence[Task], headline: str, reason: str) -> TaskAnalysis:
+    trials = [
+        replace(trial, selected=None, flags=sorted({*trial.flags, NOT_DECODED}))
+        for task in tasks
+        for trial in task.cued
+    ]
+    return TaskAnalysis(tasks[0].classes, reason, trials, 0, unscored=headline)
 
 
 def apply_model(tasks: Sequence[Task], request: Request, model: Model) -> TaskAnalysis:
@@ -110,7 +132,7 @@ def apply_model(tasks: Sequence[Task], request: Request, model: Model) -> TaskAn
         decoding = task_decoding(
             model, task.classes, offset=offset, longest=window, interval=window
         )
-        cued = [replace(trial, time=offset + window) for trial in task.cued]
+        cued = [trial.undecided(offset + window) for trial in task.cued]
         watches = [
             Watch(index, decoding.new_rule(1), task.onset_of(trial), window, offset)
             for index, trial in enumerate(cued)
@@ -118,9 +140,12 @@ def apply_model(tasks: Sequence[Task], request: Request, model: Model) -> TaskAn
         for update in run_through(task.recording, task.channels, decoding.selector, watches):
             if update.selected is not None:
                 cued[update.trial].selected = task.classes[update.selected]
-        trials += [
-            replace(t, flags=[flag for flag in t.flags if flag != NOT_DECODED]) for t in cued
-        ]
+        for trial in cued:
+            trial.group = person_of(task) if epochs.whole_files else ""
+            if trial.selected is None:
+                trial.flags.append(NOT_DECODED)
+        flag_training_trials(task, cued, model)
+        trials += cued
     method = f"{model.decoder} with a model, on {window:g} s from {offset:g} s"
     return TaskAnalysis(epochs.classes, method, trials, window)
 
@@ -139,6 +164,6 @@ def calibrate_tasks(tasks: Sequence[Task], request: Request) -> Calibration:
     decoder._fit_scaling(features)
     decoder._fit_classifier(decoder._scaled(features), epochs.codes)
     model.arrays = {name: values.tolist() for name, values in decoder._arrays().items()}
-    model.window, model.offset = epochs.window, epochs.offset
-    model.expected_accuracy = validation.accuracy
-    return Calibration(model, epochs.decided(validation), weak_channels=faulty_channels(tasks))
+    model.offset = epochs.offset
+    tested = {epochs.window: epochs.decided(validation)}
+    return replace(concluded(model, tasks, tested, follows_drift=True), by_window={})

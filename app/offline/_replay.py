@@ -8,6 +8,7 @@ from flickerlab.app.acquisition._recording import Recording
 from flickerlab.app.decoding._stream import Decoding
 
 _PIECE = 16_384  # samples converted to floats at a time
+_LATE_END = 0.15  # s by which the flicker may end before the time that its marker announced
 
 
 def run_through(
@@ -36,17 +37,21 @@ def replay_trials(
 ) -> list[Update]:
     """The selections of a decoder that listens when the recording's own markers say."""
     onsets = recording.markers("onset")
+    ends = {
+        offset.fields["trial"]: offset.time + _LATE_END for offset in recording.markers("offset")
+    }
     # A trial that was cut short ends where the display last heard from the decoder.
     continuous = {onset.fields["trial"] for onset in onsets if "continuous" in onset.fields}
-    ends = {
-        abort.fields["trial"]: (abort.fields["trial"] in continuous and abort.fields["heard_until"])
-        or -math.inf
-        for abort in recording.markers("abort")
-    }
+    for abort in recording.markers("abort"):
+        heard_until = abort.fields["heard_until"] if abort.fields["trial"] in continuous else None
+        ends[abort.fields["trial"]] = heard_until or -math.inf
+    stale = [marker.fields["decided"] for marker in recording.markers("stale")]
+    slack = 0.5 / recording.sfreq
     watches = [decoding.watch(onset.fields, onset.time) for onset in onsets]
     return [
         update
         for update in run_through(recording, channels, decoding.selector, watches)
         if update.selected is not None
-        and update.time <= ends.get(update.trial, math.inf) + 0.5 / recording.sfreq
+        and update.time <= ends.get(update.trial, math.inf) + slack
+        and all(abs(update.time - dropped) > slack for dropped in stale)
     ]

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from flickerlab.analysis import _metrics as metrics
+from flickerlab.analysis._significance import Conditions, Significance, agreement_test
 from flickerlab.analysis._types import Array
-from flickerlab.app.offline._trials import NOT_DECODED, Trial
+from flickerlab.app.offline._trials import NOT_DECODED, TRAINING, Trial
+
+_UNKNOWN = Conditions()
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,14 @@ class Scores:
     confidence_interval: tuple[float, float]
     chance: float
     chance_limit: float
-    p_value: float
+    significance: Significance
     rest_trials: int
     rest_selections: int
+    undecoded: int  # cued trials in which the decoder had no chance; they count as wrong
+
+    @property
+    def p_value(self) -> float:
+        return self.significance.p_value
 
     @property
     def total(self) -> int:
@@ -40,7 +48,18 @@ class Scores:
         return int(self.confusion[:, :-1].sum())
 
     def as_json(self) -> dict[str, Any]:
-        return {**vars(self), "confusion": self.confusion.tolist()}
+        fields = {name: value for name, value in vars(self).items() if name != "significance"}
+        return {
+            **fields,
+            "confusion": self.confusion.tolist(),
+            "p_value": self.p_value,
+            "smallest_p_value": self.significance.smallest,
+        }
+
+
+def scored_trials(trials: Sequence[Trial], classes: Sequence[str]) -> list[Trial]:
+    """Those that make the accuracy: all cued ones, but for a model's own training trials."""
+    return [trial for trial in trials if trial.label in classes and TRAINING not in trial.flags]
 
 
 def confusion_of(trials: Sequence[Trial], classes: Sequence[str]) -> Array:
@@ -70,15 +89,42 @@ def mean_itr(trials: Sequence[Trial], classes: Sequence[str], pause: float = 0.0
     return float(np.mean(rates))
 
 
-def score(trials: Sequence[Trial], classes: Sequence[str], *, pause: float = 0.0) -> Scores | None:
-    """Scores the trials cued with one of `classes`. `pause` passes between two decisions."""
-    decoded = [trial for trial in trials if trial.label and NOT_DECODED not in trial.flags]
-    cued = [trial for trial in decoded if trial.label in classes]
-    resting = [trial for trial in decoded if trial.label not in classes]
-    if not cued:
+def significance_of(
+    candidates: Sequence[Sequence[Trial]], classes: Sequence[str], conditions: Conditions
+) -> Significance:
+    """`candidates` are the same trials, decided in different ways, of which the best will count."""
+    index_of = {name: index for index, name in enumerate(classes)}
+    trials, rest_or_none = candidates[0], len(classes)
+    return agreement_test(
+        np.array([index_of.get(str(trial.label), rest_or_none) for trial in trials]),
+        np.array(
+            [[index_of.get(t.selected or "", rest_or_none) for t in own] for own in candidates]
+        ),
+        np.array([trial.group or trial.recording for trial in trials]),
+        len(classes),
+        conditions,
+    )
+
+
+def score(
+    trials: Sequence[Trial],
+    classes: Sequence[str],
+    *,
+    pause: float = 0.0,
+    conditions: Conditions = _UNKNOWN,
+) -> Scores | None:
+    """None if no cued trial was decoded. `pause` passes between two decisions."""
+    cued = scored_trials(trials, classes)
+    tested = [trial for trial in cued if trial.decodable]
+    if not tested:
         return None
+    labelled = [trial for trial in trials if trial.label and TRAINING not in trial.flags]
+    resting = [t for t in labelled if t.label not in classes and NOT_DECODED not in t.flags]
+    undecoded = len(cued) - len(tested)
+    if len({trial.label for trial in tested}) == 1:
+        # One target has nothing to be confused with, so it is tested against rest.
+        tested = [trial for trial in labelled if trial.decodable]
     confusion = confusion_of(cued, classes)
-    number = {name: index for index, name in enumerate([*classes, None])}
     return Scores(
         list(classes),
         confusion,
@@ -90,11 +136,8 @@ def score(trials: Sequence[Trial], classes: Sequence[str], *, pause: float = 0.0
         metrics.confidence_interval(int(np.trace(confusion)), len(cued)),
         1 / len(classes),
         metrics.chance_limit(len(cued), len(classes)),
-        metrics.agreement_p_value(
-            np.array([number[trial.label] for trial in cued]),
-            np.array([number[trial.selected] for trial in cued]),
-            np.array([trial.recording for trial in cued]),
-        ),
+        significance_of([tested], classes, conditions),
         len(resting),
         sum(trial.selected is not None for trial in resting),
+        undecoded,
     )

@@ -9,13 +9,14 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._rules import ForcedChoice
 from flickerlab.analysis._selector import Watch
 from flickerlab.analysis._tracker import HISTORY
-from flickerlab.app.decoding._ssvep import SsvepSetup, switched
+from flickerlab.app.decoding._ssvep import SsvepSetup, session_setup, switched
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._task import Request, Task
-from flickerlab.app.offline._trials import NOT_DECODED, Trial
-from flickerlab.protocols._ssvep import SsvepDecoder, SsvepProtocol
+from flickerlab.app.offline._trials import NOT_DECODED, SHORT, Trial
+from flickerlab.protocols._ssvep import SsvepDecoder
 
 _DEFAULT_WINDOW, _DEFAULT_LIMIT = 2.0, 5.0
+_SHORTEST = 0.2  # s of EEG to decide on
 FRAME_SLACK = 0.1  # s by which a trial may fall short of its planned length
 
 
@@ -40,78 +41,118 @@ class Plan:
 
 
 def plan_for(task: Task, request: Request) -> Plan:
+    """The recording's own rule, unless the flags ask for a window or for self-paced decisions."""
+    setup = _recorded_setup(task, request)
+    settings, model = setup.settings, setup.model
+    windowed = request.window is not None or request.offset is not None
+    earliest = min(0.0, model.offset) if model else 0.0
+    # With one target, the only decision is whether to select it at all.
+    self_paced = request.self_paced or (len(task.classes) == 1 and (windowed or not task.own))
+    if self_paced:
+        offset = earliest if request.offset is None else request.offset
+        limit = _within_trial(request.window or setup.limit, offset, request)
+        changes = {"forced": False, "window": None if settings.forced else settings.window}
+    elif task.own and not windowed:
+        limit = _within_trial(setup.limit, earliest, request)
+        return Plan(replace(setup, limit=limit), earliest, as_live=True)
+    else:
+        usual_offset, usual_window = (model.offset, model.window) if model else (0, _DEFAULT_WINDOW)
+        offset = usual_offset if request.offset is None else request.offset
+        limit = request.window or _within_trial(usual_window, offset, request)
+        changes = {"forced": True, "window": limit}
+    return Plan(replace(setup, settings=settings.model_copy(update=changes), limit=limit), offset)
+
+
+def _recorded_setup(task: Task, request: Request) -> SsvepSetup:
+    """As the recording was decoded live, if it was, with the decoder and model that are asked."""
     session, model = task.recording.session, request.model
-    protocol = session.protocol if session and task.own else None
-    settings, limit, phases = SsvepDecoder(), _DEFAULT_LIMIT, []
-    if isinstance(protocol, SsvepProtocol) and session:
-        settings, limit, phases = protocol.decoder, protocol.timing.flicker, protocol.phases
-        if request.decoder in (None, settings.name) and not request.channels:
-            model = model or session.model
-    changes = switched(settings, request.decoder or (model.decoder if model else None))
-    if request.false_per_minute:
-        changes["false_per_minute"] = request.false_per_minute
-    as_live = task.own and request.window is request.offset is None and not request.self_paced
-    if request.self_paced:
-        changes |= {"forced": False, "window": None if settings.forced else changes.get("window")}
-        limit = request.window or limit
-    elif not as_live:
-        limit = request.window or (model.window if model else _DEFAULT_WINDOW)
-        changes |= {"forced": True, "window": limit}
-    offset = model.offset if model and changes["forced"] and not as_live else 0.0
     setup = SsvepSetup(
-        SsvepDecoder(**changes),
-        task.frequencies,
-        task.recording.sfreq,
-        task.reversing,
-        limit,
-        model,
-        phases,
+        SsvepDecoder(), task.frequencies, task.recording.sfreq, task.reversing, _DEFAULT_LIMIT
     )
-    return Plan(setup, offset if request.offset is None else request.offset, as_live)
+    if session and task.own:
+        setup = replace(session_setup(session), sfreq=task.recording.sfreq)
+        if request.decoder in (None, setup.settings.name) and not request.channels:
+            model = model or setup.model
+    if model and task.display_lag is not None:
+        model = model.aligned_to(task.display_lag)
+    settings = switched(setup.settings, request.decoder or (model.decoder if model else None))
+    if request.false_per_minute:
+        settings["false_per_minute"] = request.false_per_minute
+    return replace(setup, settings=SsvepDecoder(**settings), model=model)
+
+
+def _within_trial(seconds: float, offset: float, request: Request) -> float:
+    room = (request.seconds or np.inf) - offset
+    if room < _SHORTEST:
+        raise FlickerlabError(
+            f"Trials of {request.seconds:g} s leave nothing to decode from {offset:g} s on. "
+            "Lower --offset."
+        )
+    return min(seconds, room)
 
 
 def decide(task: Task, plan: Plan) -> list[Trial]:
-    """The task's trials with their decisions. A forced choice leaves the rest trials out."""
-    recording, setup = task.recording, plan.setup
-    forced = setup.settings.forced
+    """The task's trials with their decisions. A forced choice leaves the rest trials out.
+
+    A trial that ends before the rule could decide gets the best target so far. Leaving it out, or
+    counting it as wrong, would hold it against this decoder that another one was quick.
+    """
+    setup, forced = plan.setup, plan.setup.settings.forced
     trials = task.cued if forced and not plan.as_live else task.trials
     limits = [_usable(task, trial, plan) for trial in trials]
     if not plan.as_live:
-        shortest = setup.limit if forced else 0.5
-        fitting = [index for index, limit in enumerate(limits) if limit >= shortest]
-        if trials and not fitting:
-            raise FlickerlabError(
-                f"No trial of {recording.path.name} lasts the {plan.offset + shortest:g} s that "
-                "are asked for. Shorten --window or --offset."
-            )
-        if len(fitting) < len(trials):
-            short = len(trials) - len(fitting)
-            recording.warnings.append(
-                f"{short} trials are too short for the window and are left out."
-            )
-        trials, limits = [trials[i] for i in fitting], [limits[i] for i in fitting]
+        _check_room(task, plan, limits)
+    setup.check_span(plan.offset)
     decoding = setup.start(len(task.channels))
-    watches = [
-        Watch(index, decoding.new_rule(1), task.onset_of(trial), limit, plan.offset)
-        for index, (trial, limit) in enumerate(zip(trials, limits, strict=True))
-    ]
-    decided = [
-        replace(trial, time=plan.offset + limit, flags=[f for f in trial.flags if f != NOT_DECODED])
-        for trial, limit in zip(trials, limits, strict=True)
-    ]
-    for update in run_through(recording, task.channels, decoding.selector, watches):
-        if update.selected is not None:
-            trial = decided[update.trial]
+    watches = []
+    for index, (trial, limit) in enumerate(zip(trials, limits, strict=True)):
+        onset, end = task.onset_of(trial), plan.offset + limit
+        watches.append(Watch(index, decoding.new_rule(1), onset, max(limit, 0), plan.offset))
+        too_short = limit < min(setup.limit, decoding.end - plan.offset)
+        cut_short = too_short and (forced or trial.ended_by_selection)
+        if cut_short and limit >= _SHORTEST and decoding.score:
+            window = min(limit, decoding.window)
+            guess = ForcedChoice(decoding.score, window=window, past=HISTORY)
+            watches.append(Watch(len(trials) + index, guess, onset, window, end - window))
+    updates = run_through(task.recording, task.channels, decoding.selector, watches)
+    selections = {update.trial: update for update in updates if update.selected is not None}
+    decided = []
+    for index, (trial, limit) in enumerate(zip(trials, limits, strict=True)):
+        trial = trial.undecided(max(plan.offset + limit, 0))
+        update = selections.get(index) or selections.get(len(trials) + index)
+        if update and update.selected is not None:
             trial.selected = task.classes[update.selected]
-            trial.time = trial.time if forced else update.time - task.onset_of(trial)
+            if update.trial != index:
+                trial.flags.append(SHORT)
+            elif not forced:
+                trial.time = update.time - task.onset_of(trial)
+        elif forced or limit < _SHORTEST:
+            trial.flags.append(NOT_DECODED)
+        decided.append(trial)
     return decided
 
 
+def _check_room(task: Task, plan: Plan, limits: Sequence[float]) -> None:
+    needed = plan.setup.limit if plan.setup.settings.forced else 0.5
+    if limits and max(limits) < needed:
+        raise FlickerlabError(
+            f"No trial of {task.recording.path.name} lasts the {plan.offset + needed:g} s that "
+            "are asked for. Shorten --window or --offset."
+        )
+    end = plan.offset + plan.setup.limit
+    overrun = sum(trial.seconds + FRAME_SLACK < end for trial in task.cued[:-1])
+    if overrun and not task.timed:
+        task.recording.warnings.append(
+            f"Decoding runs past the end of {overrun} trials. Give their length with --seconds."
+        )
+
+
 def _usable(task: Task, trial: Trial, plan: Plan) -> float:
-    """Only Flickerlab's markers say when flicker ended; elsewhere only the file's end limits."""
+    """The seconds to decode. Where a trial's length is unknown, only the file's end limits them."""
     until = task.recording.times[-1] + 1 / task.recording.sfreq - task.onset_of(trial)
-    room = (min(trial.seconds, until) if task.own else until) - plan.offset
-    return plan.setup.limit if room > plan.setup.limit - task.own * FRAME_SLACK else room
+    room = (min(trial.seconds, until) if task.timed else until) - plan.offset
+    slack = FRAME_SLACK if task.own else 1e-6
+    return plan.setup.limit if room > plan.setup.limit - slack else room
 
 
 def forced_choices(

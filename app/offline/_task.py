@@ -45,6 +45,7 @@ class Task:
     trials: list[Trial]
     channels: list[int]
     own: bool  # whether the labels and trial lengths come from Flickerlab's markers
+    timed: bool  # whether the trials' lengths are known, and not just the room until the next
 
     @property
     def cued(self) -> list[Trial]:
@@ -59,6 +60,11 @@ class Task:
         """From one decision to the next onset, where that is known."""
         session = self.recording.session
         return session.protocol.timing.between_trials if session and self.own else 0.0
+
+    @property
+    def display_lag(self) -> float | None:
+        """What the markers' times include, where that is known."""
+        return self.recording.session.display_lag if self.recording.session else None
 
     def onset_of(self, trial: Trial) -> float:
         """On the recording's own clock."""
@@ -78,7 +84,10 @@ def task_of(recording: Recording, request: Request) -> Task:
     elif session:
         classes, frequencies = session.protocol.classes, session.frequencies
         reversing = session.reversing
-        trials = [replace(trial, selected=None) for trial in recorded_trials(recording)]
+        trials = [
+            replace(trial, selected=None, seconds=min(trial.seconds, request.seconds or np.inf))
+            for trial in recorded_trials(recording)
+        ]
     else:
         raise FlickerlabError(
             f"{recording.path.name} does not say what its events mean. Add --targets EVENT=HZ,... "
@@ -86,7 +95,8 @@ def task_of(recording: Recording, request: Request) -> Task:
         )
     region = OCCIPITAL if frequencies else None
     channels = channels_of(recording, request.channels, region, request.model)
-    return Task(recording, classes, frequencies, reversing, trials, channels, own)
+    timed = own or request.seconds is not None
+    return Task(recording, classes, frequencies, reversing, trials, channels, own, timed)
 
 
 def channels_of(
@@ -115,6 +125,10 @@ def event_trials(
     if missing := [name for name in names if name not in recording.event_counts]:
         raise FlickerlabError(
             f"{recording.path.name} has no event {missing[0]!r}. {_events_in(recording)}"
+        )
+    if both := set(names) & set(rest):
+        raise FlickerlabError(
+            f"The event {both.pop()!r} is given as a class and as rest. Choose one."
         )
     if rest and not set(rest) & set(recording.event_counts):
         recording.warnings.append(f"There is no rest event {rest[0]!r}.")

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flickerlab.analysis._design import comes_in_blocks, runs_of
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._mlp import WINDOW
 from flickerlab.analysis._task_decoder import TaskDecoder
@@ -26,6 +27,10 @@ _REACTION = 0.5  # s; the default offset
 _ASSUMED_TRIAL = 4.0  # s, where a recording does not say
 
 
+class TooFewBlocks(FlickerlabError):
+    """Each class was recorded in one stretch, so nothing can tell it from the EEG's drift."""
+
+
 class Epochs:
     def __init__(self, tasks: Sequence[Task], request: Request) -> None:
         check_alike(tasks)
@@ -44,12 +49,18 @@ class Epochs:
         lasts = float(
             np.median([trial.seconds for task in self.tasks for trial in task.cued] or [0])
         )
-        lasts = lasts if tasks[0].own or request.seconds else min(lasts, _ASSUMED_TRIAL)
+        lasts = lasts if tasks[0].timed else min(lasts, _ASSUMED_TRIAL)
         self.window = request.window or WINDOW * int((lasts - self.offset + 0.1) / WINDOW)
         if self.window < WINDOW:
             raise FlickerlabError(
                 f"That leaves {self.window:g} s of each trial, and {WINDOW} s is the least. "
                 "Lower --offset or raise --window."
+            )
+        overrun = self.offset + self.window > lasts + 0.1
+        if overrun and tasks[0].timed and not self.whole_files and lasts:
+            raise FlickerlabError(
+                f"The trials last {lasts:.3g} s, and the window would end at "
+                f"{self.offset + self.window:g} s. Shorten --window or --offset."
             )
         self.trials: list[Trial] = []
         self.people: list[str] = []
@@ -66,7 +77,7 @@ class Epochs:
                 if features is not None
             ]
             self.trials = [trial for _, trial, _ in found]
-            self.people = [_person(task) for task, _, _ in found]
+            self.people = [person_of(task) for task, _, _ in found]
             self._features[key] = np.array([features for _, _, features in found])
         return self._features[key]
 
@@ -75,18 +86,32 @@ class Epochs:
         return np.array([self.classes.index(str(trial.label)) for trial in self.trials], int)
 
     def decided(self, validation: CrossValidation) -> list[Trial]:
-        return [
-            replace(
-                trial,
-                selected=self.classes[selected],
-                time=self.offset + self.window,
-                flags=[flag for flag in trial.flags if flag != NOT_DECODED],
-            )
-            for trial, selected in zip(self.trials, validation.selected, strict=True)
-        ]
+        """Every cued trial. One whose EEG is broken has no selection."""
+        selections = dict(zip(map(id, self.trials), validation.selected, strict=True))
+        decided = []
+        for trial in (trial for task in self.tasks for trial in task.cued):
+            decided.append(trial.undecided(self.offset + self.window))
+            if id(trial) in selections:
+                decided[-1].selected = self.classes[selections[id(trial)]]
+            else:
+                decided[-1].flags.append(NOT_DECODED)
+        return decided
+
+    @property
+    def blocked(self) -> bool:
+        """Whether the classes come in long stretches, which share the EEG's slow drift."""
+        if self.whole_files or self.tasks[0].own:
+            return self.whole_files
+        return comes_in_blocks(self.codes, np.array(self.people))
+
+    def units(self) -> Array:
+        """Per trial, the number of its block if there are blocks, or else its own."""
+        if self.blocked:
+            return runs_of(self.codes, np.array(self.people))
+        return np.arange(len(self.trials))
 
     def folds(self) -> Array:
-        """By trial for one person, and by person for several."""
+        """By trial or by block for one person, and by person for several."""
         counts = Counter(trial.label for trial in self.trials)
         for name in (name for name in self.classes if counts[name] < FEWEST_TRIALS):
             raise FlickerlabError(
@@ -100,11 +125,22 @@ class Epochs:
                 f"files apart and not the tasks. Give the files of {_FEWEST_PEOPLE} or more people."
             )
         if len(people) == 1:
-            return stratified_folds(self.codes, min(FOLDS, max(counts.values())))
+            return self._folds_by_unit()
         for index, person in enumerate(people):
             if len(set(self.codes[numbers == index])) < len(self.classes):
                 raise FlickerlabError(f"{person} lacks a class. Add it, or leave that person out.")
         return np.asarray(numbers)
+
+    def _folds_by_unit(self) -> Array:
+        units = self.units()
+        unit_codes = self.codes[np.unique(units, return_index=True)[1]]
+        counts = np.bincount(unit_codes)
+        if counts.min() < 2:
+            raise TooFewBlocks(
+                f"All trials of {self.classes[counts.argmin()]} come in one block, so the EEG's "
+                "drift over time would pass for the task. Record with the tasks in a random order."
+            )
+        return np.asarray(stratified_folds(unit_codes, min(FOLDS, counts.max()))[units])
 
 
 def _cut(task: Task, decoder: TaskDecoder, span: tuple[float, float]) -> list[Array | None]:
@@ -119,7 +155,7 @@ def _cut(task: Task, decoder: TaskDecoder, span: tuple[float, float]) -> list[Ar
     )
 
 
-def _person(task: Task) -> str:
+def person_of(task: Task) -> str:
     """Files with events are taken as one person's, unless they are Flickerlab's and say so."""
     recording = task.recording
     if named := class_in_name(recording, task.classes):

@@ -1,6 +1,6 @@
 """Trials, and what a Flickerlab recording's markers say about them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,12 @@ from flickerlab.app.acquisition._recording import Recording
 from flickerlab.protocols._ssvep import SsvepProtocol
 
 DROPPED_FRAMES, GAP, NOT_DECODED = "dropped frames", "lost samples", "not decoded"
+TRAINING, SHORT = "training data of the model", "decided on less EEG than the window"
+SCREEN = "screen off its rate"
+_PUBLIC_FIELDS = (
+    *("recording", "onset", "label", "selected", "time"),
+    *("seconds", "dropped_frames", "flags"),
+)
 
 
 @dataclass
@@ -23,9 +29,24 @@ class Trial:
     seconds: float = 0.0  # how long the stimulus or task lasted
     dropped_frames: int = 0
     flags: list[str] = field(default_factory=list)
+    ended_by_selection: bool = False  # the live decoder's selection cut the stimulus short
+    group: str = ""  # within which its label may be shuffled; by default its recording
+
+    @property
+    def decodable(self) -> bool:
+        """Whether the decoder had a chance. If not, the trial says nothing about a response."""
+        return NOT_DECODED not in self.flags and (
+            self.selected is not None or GAP not in self.flags
+        )
+
+    def undecided(self, time: float) -> "Trial":
+        """A copy for another decoder to decide within `time`."""
+        flags = [flag for flag in self.flags if flag != NOT_DECODED]
+        return replace(self, selected=None, time=time, flags=flags)
 
     def as_json(self) -> dict[str, Any]:
-        return {**vars(self), "onset": round(self.onset, 6), "time": round(self.time, 6)}
+        fields = {name: getattr(self, name) for name in _PUBLIC_FIELDS}
+        return {**fields, "onset": round(self.onset, 6), "time": round(self.time, 6)}
 
 
 def recorded_trials(recording: Recording) -> list[Trial]:
@@ -51,10 +72,17 @@ def recorded_trials(recording: Recording) -> list[Trial]:
             dropped,
             [DROPPED_FRAMES] if dropped else [],
         )
+        if session and session.stops_on_selection:
+            trial.ended_by_selection = trial.selected is not None
         if "decided" not in result.fields and expects_decisions:
             trial.flags.append(NOT_DECODED)
         trials.append(trial)
     flag_gaps(recording, trials)
+    for start, stop, _ in recording.screen_faults:
+        for trial in trials:
+            during = start < recording.start + trial.onset + trial.seconds
+            if during and recording.start + trial.onset < stop and SCREEN not in trial.flags:
+                trial.flags.append(SCREEN)
     return trials
 
 

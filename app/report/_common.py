@@ -8,17 +8,19 @@ import numpy as np
 from flickerlab.analysis._quality import GOOD
 from flickerlab.app.offline._facts import Facts
 from flickerlab.app.offline._scores import Scores
-from flickerlab.app.offline._trials import Trial
+from flickerlab.app.offline._trials import SHORT, TRAINING, Trial
 from flickerlab.app.report._figures import histogram_picture
-from flickerlab.app.report._page import Section, Table, Tile, Verdict
+from flickerlab.app.report._page import Section, Table, Tile
 
-_SURE, _LIKELY = 0.01, 0.05
-_USABLE = 0.7  # the accuracy below which a BCI is commonly held to be of no practical use
 _ENDINGS = {
     "escape": "The run was stopped early.",
     "signal": "The run ended because the EEG stream did not return.",
     "failure": "The run ended on a failure.",
     "cut off": "The recording was cut off before the run ended.",
+}
+_MEANINGS = {
+    TRAINING: " They are left out of the scores.",
+    SHORT: " They ended sooner, so the best target until then was taken.",
 }
 
 
@@ -30,35 +32,14 @@ def p_text(p_value: float) -> str:
     return "p\u00a0<\u00a00.001" if p_value < 0.001 else f"p\u00a0=\u00a0{p_value:.3f}"
 
 
-def accuracy_verdict(scores: Scores, *, found: str, nothing: str, remedy: str) -> Verdict:
-    """`found` and `nothing` are the headlines for decisions better than chance, and no better."""
-    p_value = scores.p_value
-    detail = (
-        f"{scores.right} of {scores.total} trials were right ({percent(scores.accuracy)}; "
-        f"chance is {percent(scores.chance)}; {p_text(p_value)})."
-    )
-    if scores.decided < scores.total:
-        detail += f" {scores.total - scores.decided} had no selection."
-    if p_value <= _SURE and scores.accuracy >= _USABLE:
-        return Verdict(found, detail, "good")
-    if p_value <= _SURE:
-        return Verdict(f"{found}, but not reliably enough for use", detail, "unsure")
-    if p_value <= _LIKELY:
-        return Verdict(
-            "Inconclusive", f"{detail} Record more trials before relying on it.", "unsure"
-        )
-    if scores.total < 10 and scores.accuracy > scores.chance:
-        return Verdict("Too few trials to tell", detail, "unsure")
-    return Verdict(nothing, f"{detail} Guessing could do as well. {remedy}", "bad")
-
-
 def accuracy_tiles(scores: Scores) -> list[Tile]:
     low, high = map(percent, scores.confidence_interval)
-    return [
-        Tile("Accuracy", percent(scores.accuracy, 1), f"95\u00a0% interval {low} to {high}"),
-        Tile("Chance", percent(scores.chance), f"guessing reaches {percent(scores.chance_limit)}"),
-        Tile("Kappa", f"{scores.kappa:.2f}", "0 is chance, 1 is perfect"),
-    ]
+    tiles = [Tile("Accuracy", percent(scores.accuracy, 1), f"95\u00a0% interval {low} to {high}")]
+    if len(scores.classes) > 1:
+        reached = f"guessing reaches {percent(scores.chance_limit)}"
+        tiles.append(Tile("Chance", percent(scores.chance), reached))
+        tiles.append(Tile("Kappa", f"{scores.kappa:.2f}", "0 is chance, 1 is perfect"))
+    return tiles
 
 
 def heading(everything: Sequence[Facts]) -> tuple[str, str]:
@@ -89,7 +70,9 @@ def cautions(everything: Sequence[Facts], trials: Sequence[Trial]) -> list[str]:
         notes.append("Not frame-locked: frames were paced by the clock, without vertical sync.")
     for flag in sorted({flag for trial in trials for flag in trial.flags}):
         count = sum(flag in trial.flags for trial in trials)
-        notes.append(f"{count} of {len(trials)} trials are flagged: {flag}.")
+        notes.append(
+            f"{count} of {len(trials)} trials are flagged: {flag}.{_MEANINGS.get(flag, '')}"
+        )
     for facts in everything:
         own = [*facts.warnings, *filter(None, [_ENDINGS.get(facts.ended or "")])]
         if faults := _faults(facts):

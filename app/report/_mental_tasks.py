@@ -10,22 +10,26 @@ from scipy import stats
 
 from flickerlab.analysis._metrics import confusion_matrix, itr
 from flickerlab.analysis._mlp import WINDOW
+from flickerlab.analysis._significance import Conditions
 from flickerlab.app.offline._facts import Facts
 from flickerlab.app.offline._mental_tasks import Row, TaskAnalysis
 from flickerlab.app.offline._scores import Scores, score
+from flickerlab.app.offline._task import Task
 from flickerlab.app.report import _common as common
 from flickerlab.app.report._common import p_text, percent
 from flickerlab.app.report._figures import confusion_picture
 from flickerlab.app.report._page import Report, Section, Table, Tile, Verdict
+from flickerlab.app.report._verdicts import accuracy_verdict, unscored_verdict
 
 _REMEDY = "Check the electrodes over the motor cortex, and record more trials."
 
 
-def task_scores(analysis: TaskAnalysis, pause: float) -> Scores | None:
+def task_scores(analysis: TaskAnalysis, task: Task) -> Scores | None:
     """Cross-validated trials are not independent, so their p-value comes from refitting."""
-    scores = score(analysis.trials, analysis.classes, pause=pause)
-    if scores and analysis.rows:
-        scores = replace(scores, p_value=analysis.rows[0].permutation_p or 1.0)
+    conditions = Conditions(interleaved=task.own, follows_drift=True)
+    scores = score(analysis.trials, analysis.classes, pause=task.pause, conditions=conditions)
+    if scores and analysis.significance:
+        scores = replace(scores, significance=analysis.significance)
     if scores and analysis.people:
         each = np.array(list(analysis.people.values()))
         reach = stats.t.ppf(0.975, len(each) - 1) * stats.sem(each)
@@ -50,24 +54,27 @@ def row_json(row: Row, window: float) -> dict[str, Any]:
     }
 
 
-def tasks_report(analysis: TaskAnalysis, scores: Scores | None, facts: Sequence[Facts]) -> Report:
-    sections = []
-    if scores:
-        verdict = common.accuracy_verdict(
-            scores,
-            found="The tasks can be told apart",
-            nothing="At chance: the tasks cannot be told apart",
-            remedy=_REMEDY,
-        )
-        sections.append(_accuracy(analysis, scores))
-    else:
+def tasks_verdict(analysis: TaskAnalysis, scores: Scores | None) -> Verdict:
+    if analysis.unscored:
         detail = f"{len(analysis.trials)} trials were recorded. {analysis.method}"
-        verdict = Verdict("Recorded, but not scored", detail, "unsure")
+        return Verdict(analysis.unscored, detail, "unsure")
+    if scores is None:
+        return unscored_verdict(analysis.trials)
+    return accuracy_verdict(
+        scores,
+        found="The tasks can be told apart",
+        nothing="At chance: the tasks cannot be told apart",
+        remedy=_REMEDY,
+    )
+
+
+def tasks_report(analysis: TaskAnalysis, scores: Scores | None, facts: Sequence[Facts]) -> Report:
+    sections = [_accuracy(analysis, scores)] if scores else []
     if analysis.rows:
         sections.append(_decoders(analysis))
     return Report(
         *common.heading(facts),
-        verdict,
+        tasks_verdict(analysis, scores),
         [*common.cautions(facts, analysis.trials), *analysis.notes],
         [*sections, common.quality_section(facts), common.timing_section(facts)],
         analysis.trials,

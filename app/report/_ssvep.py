@@ -6,13 +6,14 @@ import numpy as np
 
 from flickerlab.analysis import _metrics as metrics
 from flickerlab.app.offline._analysis import Analysis
-from flickerlab.app.offline._scores import Scores, confusion_of, mean_itr
+from flickerlab.app.offline._scores import Scores, confusion_of, mean_itr, scored_trials
 from flickerlab.app.offline._study import MONTAGES
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.report import _common as common
 from flickerlab.app.report import _figures as figures
 from flickerlab.app.report._common import percent
 from flickerlab.app.report._page import Report, Section, Table, Tile, Verdict
+from flickerlab.app.report._verdicts import accuracy_verdict, unscored_verdict
 
 _REMEDY = (
     "Check the occipital electrodes, the frequencies given for the events, and that the "
@@ -20,14 +21,20 @@ _REMEDY = (
 )
 
 
+def flicker_verdict(scores: Scores) -> Verdict:
+    return accuracy_verdict(
+        scores, found="Response detected", nothing="No response detected", remedy=_REMEDY
+    )
+
+
 def ssvep_report(analyses: Sequence[Analysis], scores: Scores | None) -> Report:
     facts = [analysis.facts for analysis in analyses]
     trials = [trial for analysis in analyses for trial in analysis.trials]
     if scores:
-        verdict = common.accuracy_verdict(
-            scores, found="Response detected", nothing="No response detected", remedy=_REMEDY
-        )
+        verdict = flicker_verdict(scores)
         sections = [_accuracy(analyses, scores, trials), _spectra(analyses), _study(analyses)]
+    elif any(trial.label in analyses[0].classes for trial in trials):
+        verdict, sections = unscored_verdict(trials), [_spectra(analyses), _study(analyses)]
     else:
         verdict, sections = _uncued(analyses)
     if typed := [[a.facts.name, a.typed] for a in analyses if a.typed is not None]:
@@ -54,8 +61,9 @@ def _accuracy(analyses: Sequence[Analysis], scores: Scores, trials: list[Trial])
     overall = f"{scores.itr_overall:.1f} with pauses" if first.pause else "without pauses"
     methods = "; ".join(dict.fromkeys(analysis.method for analysis in analyses))
     section = Section("Selections", f"Decoder: {methods}.", common.accuracy_tiles(scores))
-    section.tiles.append(Tile("ITR (bit/min)", f"{scores.itr:.1f}", overall))
-    decided = [trial for trial in trials if trial.selected and trial.label in scores.classes]
+    if len(scores.classes) > 1:
+        section.tiles.append(Tile("ITR (bit/min)", f"{scores.itr:.1f}", overall))
+    decided = [trial for trial in scored_trials(trials, scores.classes) if trial.selected]
     if decided:
         mean = np.mean([trial.time for trial in decided])
         section.tiles.append(Tile("Time to select", f"{mean:.2f} s", "mean, from the onset"))
@@ -93,7 +101,7 @@ def _measures(trials: list[Trial], classes: list[str]) -> tuple[float, float, fl
 def _by_recording(analyses: Sequence[Analysis]) -> Table:
     rows = []
     for analysis in analyses:
-        if cued := [trial for trial in analysis.trials if trial.label in analysis.classes]:
+        if cued := scored_trials(analysis.trials, analysis.classes):
             right, rate, kappa = _measures(cued, analysis.classes)
             rows.append(
                 [analysis.facts.name, len(cued), f"{right:.1f}", f"{rate:.1f}", f"{kappa:.2f}"]

@@ -44,17 +44,16 @@ def print_verdict(report: Report) -> None:
 
 def print_calibration(calibration: Calibration) -> None:
     model = calibration.model
-    right = sum(trial.selected == trial.label for trial in calibration.trials)
-    low, high = confidence_interval(right, len(calibration.trials))
+    total = len(calibration.trials)
+    low, high = confidence_interval(round(model.expected_accuracy * total), total)
     print(
         f"Expect about {model.expected_accuracy:.0%} right ({low:.0%} to {high:.0%}; chance is "
         f"{1 / len(model.classes):.0%}) with {model.decoder} on {model.window:g} s, by "
-        f"cross-validation over {len(calibration.trials)} trials."
+        f"cross-validation over {total} trials."
     )
     if len(calibration.by_window) > 1:
-        print(
-            "By window: " + ", ".join(f"{w:g} s {a:.0%}" for w, a in calibration.by_window.items())
-        )
+        each = ", ".join(f"{w:g} s {right:.0%}" for w, right in calibration.by_window.items())
+        print(f"By window: {each}. The best of these flatters; the figure above allows for that.")
     weak = [f"{name} ({calibration.by_class[name]:.0%})" for name in calibration.weak_classes]
     print(f"Weak targets: {', '.join(weak) or 'none'}")
     weak = [f"{name} ({why})" for name, why in calibration.weak_channels.items()]

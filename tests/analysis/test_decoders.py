@@ -86,3 +86,25 @@ def test_adaptive_refuses_other_channels_than_it_was_fitted_on():
     data, labels = trials()
     with pytest.raises(FlickerlabError, match="4 channels, but the decoder was fitted on 8"):
         Adaptive(FREQUENCIES, SFREQ).fit(data, labels).predict(data[:, :4])
+
+
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_labels_that_are_no_indices_are_refused(decoder):
+    data, labels = trials()
+    for use in (decoder(FREQUENCIES, SFREQ).fit, decoder(FREQUENCIES, SFREQ).score):
+        with pytest.raises(FlickerlabError, match="target index from 0 to 2"):
+            use(data, labels + 1)
+
+
+@pytest.mark.parametrize("decoder", DECODERS)
+def test_a_reversing_target_whose_response_lies_at_a_mains_frequency(decoder):
+    data, labels = trials(seconds=3, amplitude=1, frequencies=[50, 36, 60])
+    found = decoder([25, 18, 30], SFREQ, reversing=True, window=2).decision_function(data)
+    assert found.argmax(axis=1).tolist() == labels.tolist()
+    right = found[np.arange(12), labels]
+    assert right[labels != 1].mean() > 0.5 * right[labels == 1].mean()
+
+
+def test_cca_refuses_a_reversing_target_whose_response_the_rate_cannot_show():
+    with pytest.raises(FlickerlabError, match="between 0 and 32 Hz"):
+        CCA([13, 35], 128, reversing=True).predict(trials()[0])

@@ -2,12 +2,14 @@
 
 import socket
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from flickerlab.app._results import report_run
+from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
 from flickerlab.protocols._files import load_protocol
 from flickerlab.protocols._schedule import target_boxes
@@ -133,6 +135,24 @@ def test_other_processes_get_each_command_once_by_both_routes(display):
     assert len(expected) >= 2
     assert [f"{message['sequence']} {message['command']}" for message in by_lsl] == expected
     assert by_udp == expected
+
+
+def test_a_stalled_decoder_sends_no_late_command(display):
+    flags = ("--simulate", "--seed", 1, "--sim-strength", 3, "--frequencies", "13,17")
+    with Running("run", "select", *flags, "--seconds", 13, "--windowed", "--yes", "--json") as run:
+        run.wait_for("Recording to")
+        decoder = run.helper("_decoder_process")
+        time.sleep(2.5)
+        decoder.suspend()
+        time.sleep(6)
+        decoder.resume()
+        outcome = run.finish()
+    recording = read_recording(outcome["recording"])
+    sent = [marker for marker in recording.markers("result") if "command" in marker.fields]
+    assert all(marker.time - marker.fields["decided"] < 2.1 for marker in sent)
+    assert recording.markers("stale") and "late, and is dropped" in run.log
+    replayed = result("replay", recording.path)["selections"]
+    assert [selection["target"] for selection in replayed] == outcome["commands"]
 
 
 @pytest.mark.parametrize(

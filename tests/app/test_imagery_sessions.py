@@ -84,6 +84,21 @@ def test_an_interrupted_sitting_goes_on_from_its_next_block():
     )
 
 
+def test_a_resumed_sitting_keeps_its_model_and_heeds_flags(mental_tasks):
+    result("calibrate", mental_tasks.path, "--out", "m.json")
+    protocol = protocol_with("mental-tasks", timing=QUICK, trials__per_task=1)
+    first = run_virtually(protocol, keys=presses((16, "escape")), model="m.json", language="pt")
+    flags = {"protocol": "mental-tasks", "resume": True, "out": Path()}
+    again, options = prepared({**flags, "seconds": 3, "simulate": True, "yes": True})
+    rest = run_virtually(again, **vars(options))
+    assert (rest.session.model, rest.session.language) == (first.session.model, "pt")
+    assert [trial.seconds for trial in recorded_trials(rest)] == pytest.approx([3] * 6)
+    assert options.earlier_parts == (first.path.resolve(),)
+    assert "--seed would change" in refusal(
+        "run", *["mental-tasks", "--resume"], "--seed=9", "--out=."
+    )
+
+
 def test_led_imagery_has_the_published_timing_and_finds_the_response():
     recording = run_virtually(protocol_with("led-imagery"))
     red, yellow, off = (frames(recording, event) for event in ("cue", "ready", "onset"))

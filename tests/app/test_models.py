@@ -2,14 +2,18 @@
 
 import json
 import pickle
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from flickerlab.analysis import FlickerlabError
+from flickerlab.app._model import load_model
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
 from support.cli import Running, refusal, result
-from support.virtual import protocol_with, run_virtually
+from support.files import TARGETS, flicker_file
+from support.virtual import presses, protocol_with, run_virtually
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +37,56 @@ def test_a_participant_without_a_response_is_told_so():
     outcome = result("calibrate", recording.path, "--window", 2)
     assert outcome["accuracy"] < 0.5
     assert len(outcome["weak_targets"]) >= 4
+
+
+def test_the_best_of_several_windows_does_not_flatter_noise():
+    outcomes = [
+        result("calibrate", flicker_file(f"{seed}_raw.fif", "123" * 5, 0, seed=seed), *TARGETS)
+        for seed in range(8)
+    ]
+    best = np.mean([max(outcome["accuracy_by_window"].values()) for outcome in outcomes])
+    assert np.mean([outcome["accuracy"] for outcome in outcomes]) < 1 / 3 + 0.06 < best
+
+
+@pytest.mark.parametrize(
+    ("fault", "why"),
+    [
+        ({"sim_strength": 0}, "no better than chance"),
+        ({"keys": presses((118, "escape"))}, "cut short"),
+    ],
+)
+def test_a_poor_calibration_does_not_become_the_default(calibrated, fault, why):
+    protocol, use = protocol_with("ssvep-calibration"), protocol_with("select", timing__flicker=1)
+    poor = run_virtually(protocol, trials=18, participant="p1", **fault)
+    path = result("calibrate", poor.path, "--window", 2)["model"]
+    with pytest.raises(FlickerlabError, match=why):
+        run_virtually(use, participant="p1", model="latest")
+    earlier = Path(shutil.copy2(calibrated[2]["model"], Path(path).with_name("earlier.json")))
+    assert run_virtually(use, participant="p1", model="latest").session.model == load_model(earlier)
+    assert run_virtually(use, participant="p1", model=path).session.model == load_model(Path(path))
+
+
+@pytest.mark.parametrize(("calibrated_with", "used_with"), [(3, 3), (3, None), (None, 3), (3, 1)])
+def test_a_model_works_with_any_number_of_harmonics(calibrated_with, used_with):
+    quick = {"timing": {"cue": 0.5, "flicker": 3}, "trials__look_away": 0}
+    protocol = protocol_with("ssvep-calibration", decoder__harmonics=calibrated_with, **quick)
+    path = result("calibrate", run_virtually(protocol, trials=10).path, "--window", 2)["model"]
+    assert np.shape(load_model(Path(path)).arrays["response"])[1] == (calibrated_with or 2)
+    use = protocol_with("five-letters", decoder={"harmonics": used_with})
+    trials = recorded_trials(run_virtually(use, trials=2, model=path, seed=2))
+    assert [trial.selected for trial in trials] == ["A", "B"]
+
+
+@pytest.mark.parametrize(("then", "now"), [(0, 0.04), (0.04, 0)])
+def test_templates_line_up_whether_or_not_the_display_lag_is_applied(then, now):
+    def recorded(lag, seed):
+        timing = {"cue": 0.5, "flicker": 1.5, "feedback": 0}
+        protocol = protocol_with("ssvep-calibration", timing=timing, trials__look_away=0)
+        return run_virtually(protocol, trials=20, sim_lag=0.04, display_lag=lag, seed=seed).path
+
+    result("calibrate", recorded(then, 1), "--decoder", "trca", "--window", 1, "--out", "m.json")
+    flags = ("--model", "m.json", "--window", 1, "--no-study")
+    assert result("analyze", recorded(now, 2), *flags)["accuracy"] >= 0.9
 
 
 def test_the_latest_model_is_offered_and_used_only_when_accepted(calibrated, capsys):

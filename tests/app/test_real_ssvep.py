@@ -12,7 +12,7 @@ from flickerlab.app.offline._ssvep import forced_choices
 from flickerlab.app.offline._task import Request, task_of
 from flickerlab.protocols._ssvep import SsvepDecoder
 from support.cli import refusal, result
-from support.data import LED_TARGETS, recordings
+from support.data import LED_TARGETS, ROOT, recordings
 
 LED_FLAGS = ("--targets", "2=13,3=21,4=17", "--rest", "1")
 
@@ -26,16 +26,15 @@ def analyze(*arguments):
     return result("analyze", *arguments, "--no-study")
 
 
-@pytest.mark.parametrize(
-    ("decoder", "lowest", "highest"),
-    [
-        ("cca", (57.4, 71.3, 86.2), (61.4, 75.3, 90.2)),
-        ("mec", (68.8, 80.3, 89.3), 100),
-        ("fbcca", (74.4, 82.4, 91.4), 100),
-        ("adaptive", (82, 90, 95), 100),
-    ],
-)
-def test_forced_choice_reaches_its_reference_scores(led, decoder, lowest, highest):
+def documented(decoder):
+    """The decoder's row in the first table of docs/benchmarks.md that has one."""
+    page = (ROOT / "docs" / "benchmarks.md").read_text(encoding="utf-8")
+    row = next(line for line in page.splitlines() if line.startswith(f"| `{decoder}` |"))
+    return [float(cell) for cell in row.split("|")[2:-1]]
+
+
+@pytest.mark.parametrize("decoder", ["cca", "mec", "fbcca", "adaptive"])
+def test_forced_choice_is_within_2_points_of_the_documented_scores(led, decoder):
     hits = []
     for path in led:
         task = task_of(read_recording(path), Request(targets=LED_TARGETS))
@@ -44,7 +43,7 @@ def test_forced_choice_reaches_its_reference_scores(led, decoder, lowest, highes
         choices = forced_choices(task, setup, spans)
         hits.append([c == trial.label for c, (trial, _, _) in zip(choices, spans, strict=True)])
     found = 100 * np.reshape(hits, (12, 3, 24)).mean(axis=(0, 2))
-    assert np.all(found >= lowest) and np.all(found <= highest), found
+    assert found == pytest.approx(documented(decoder), abs=2)
 
 
 def test_self_paced_decides_soon_and_rests_quietly(led):
@@ -116,6 +115,12 @@ def test_one_look_gives_one_selection(led):
     chosen = [(look, s["frequency"]) for look, s in zip(during, selections, strict=True)]
     chosen = [pair for pair in chosen if pair[0] < len(looks)]  # the last look has no end
     assert len(set(chosen)) == len(chosen) >= 22
+
+
+def test_one_target_is_tested_against_rest(led):
+    outcome = analyze(led[3], "--targets", "2=13", "--rest", 1, "--self-paced")
+    assert (outcome["accuracy"], outcome["rest_selections"]) == (1, 0)
+    assert outcome["verdict"] == "Response detected"
 
 
 def test_unknown_events_are_listed(led):

@@ -22,6 +22,7 @@ DEFAULTS = {
     "shift": 0.0,
     "unix": False,
     "silent": False,
+    "lose": [0, 0],  # s after the start between which no sample is sent
 }
 
 
@@ -54,7 +55,9 @@ def stream(settings):
         for column, label in enumerate(labels):
             special = {"Counter": numbers, "Timestamp": times, "Interpolate": 0, "Markers": 0}
             samples[:, column] = special.get(label, samples[:, column])
-        outlet.push_chunk(samples, list(times + shift))
+        kept = (times - start < settings["lose"][0]) | (times - start >= settings["lose"][1])
+        if kept.any():
+            outlet.push_chunk(samples[kept], list(times[kept] + shift))
 
 
 if __name__ == "__main__":

@@ -77,8 +77,9 @@ class VirtualLink:
         self._start, self._sent = screen.now() - 3, 0
 
     def mark(self, marker, time):
-        self.file.add("marker", [json.dumps(marker)], [time])
         self._participant.hear(marker, time)
+        time += self._session.display_lag
+        self.file.add("marker", [json.dumps(marker)], [time])
         if self.decoding and marker["event"] == "onset":
             self._selector.watch(self._decoding.watch(marker, time))
         if self.decoding and marker["event"] == "abort":
@@ -86,7 +87,7 @@ class VirtualLink:
 
     def frame(self, flip, levels, patch):
         row = frame_row(self._session, flip.refresh, flip.dropped, levels, patch)
-        self.file.add("frame", [row], [flip.time])
+        self.file.add("frame", [row], [flip.time + self._session.display_lag])
         self._participant.see(levels, patch, flip.time)
 
     def poll(self):
@@ -109,7 +110,9 @@ def protocol_with(name, **changes):
     return revised(load_protocol(name), {k.replace("__", "."): v for k, v in changes.items()})
 
 
-def run_virtually(protocol, *, window=None, screen=None, keys=None, on_flip=None, **options):
+def run_virtually(
+    protocol, *, window=None, screen=None, keys=None, on_flip=None, display_lag=0.0, **options
+):
     """Run a session and return its recording.
 
     `keys(time)` gives the keys pressed, and `on_flip(time)` sees each frame before it is shown.
@@ -122,6 +125,7 @@ def run_virtually(protocol, *, window=None, screen=None, keys=None, on_flip=None
     facts = StreamFacts("virtual", header, channels, participant.sfreq, participant.sfreq)
     session = with_chosen_model(describe_session(protocol, options, facts), options)
     session.frame_locked, session.refresh_rate = True, screen.rate
+    session.display_lag = display_lag
     if session.frequencies:
         session.frequencies = protocol_flicker(protocol, screen.rate).shown
     stem = recording_stem(options.out, options.participant, options.session, protocol.name)

@@ -36,4 +36,4 @@ def _simulate(parent: Pipe, inbox: Inbox) -> None:
 
 
 def main() -> None:
-    serve(_simulate)
+    serve("simulator", _simulate)

@@ -5,8 +5,11 @@ import pytest
 
 from flickerlab.app._results import report_run
 from flickerlab.app.offline._trials import recorded_trials
-from flickerlab.stimuli._clock import FrameClock, judge_refresh
+from flickerlab.stimuli import measure_refresh
+from flickerlab.stimuli._clock import FrameClock
+from flickerlab.stimuli._refresh import judge_refresh
 from support.cli import amplifier, refusal
+from support.screens import LateScreen, jittery_screen_errors
 from support.virtual import VirtualScreen, presses, protocol_with, run_virtually
 
 ASKED = [15, 12, 10, 60 / 7, 7.5]
@@ -50,6 +53,33 @@ def test_the_rate_is_measured_through_jitter_and_drops():
     times = refreshes / 59.94 + np.random.default_rng(0).exponential(0.0003, 120)
     refresh = judge_refresh(times, nominal=60, fallback=60)
     assert refresh.locked and refresh.rate == pytest.approx(59.94, abs=0.01)
+
+
+def test_two_late_flips_do_not_change_the_rate():
+    for first in range(20, 138, 9):
+        screen = LateScreen(60, np.zeros(1000))
+        screen.late[first : first + 2] = 0.005, 0.010
+        assert measure_refresh(screen.flip, screen.now).rate == pytest.approx(60, abs=0.001)
+
+
+@pytest.mark.parametrize("states_its_rate", [True, False])
+def test_of_1000_jittery_screens_none_gets_a_wrong_rate(states_its_rate):
+    errors = jittery_screen_errors(1000, states_its_rate)
+    assert np.nanmax(errors) <= 0.001
+    assert np.isnan(errors).mean() <= 0.02
+
+
+def test_a_rate_that_changes_during_the_run_is_flagged():
+    class Changing(VirtualScreen):
+        def flip(self):
+            if self.time < 1008:
+                return super().flip()
+            self.time = 1008 + (np.floor((self.time - 1008) * 59.5 + 1e-6) + 1) / 59.5
+
+    outcome = report_run(run_virtually(protocol_with("five-letters"), trials=6, screen=Changing()))
+    flagged = ["screen off its rate" in trial["flags"] for trial in outcome["trials"]]
+    assert not flagged[0] and flagged[3]
+    assert any("Hz, not at 60.00 Hz" in caution for caution in outcome["cautions"])
 
 
 def test_a_slightly_wrong_rate_drops_no_frame_in_ten_minutes():

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
+from flickerlab.analysis._rate import true_rate
 from flickerlab.analysis._selector import Watch
-from flickerlab.analysis._timeline import sample_times, true_rate
+from flickerlab.analysis._timeline import sample_times
 from flickerlab.app.acquisition._channels import OCCIPITAL, Channel, classify, pick
 from flickerlab.app.acquisition._inlet import ClockFollower
 from flickerlab.app.decoding._ssvep import SsvepSetup
@@ -105,13 +106,25 @@ def test_a_drifting_foreign_clock_is_followed_for_40_minutes():
     assert np.abs(stamps + offsets - truth)[200:].max() < 1 / 250
 
 
-@pytest.mark.parametrize(("share", "packet"), [(0.002, 1), (0.05, 12), (0.45, 12), (0.45, 400)])
-def test_nothing_is_selected_across_a_gap_and_losses_are_counted(clean, share, packet):
+def test_one_bad_clock_measurement_moves_no_sample_but_a_lasting_one_does():
+    follower, times = ClockFollower(250), np.arange(0, 60, 0.04)
+    measured = np.where(((times > 10) & (times < 16)) | (times > 30), -0.085, 0)
+    offsets = [follower.follow(t, t + 0.01, m)[0] for t, m in zip(times, measured, strict=True)]
+    assert (np.array(offsets)[times < 30] == 0).all() and offsets[-1] == -0.085
+
+
+@pytest.mark.parametrize(
+    ("share", "packet", "selections"), [(0.002, 1, 3), (0.05, 12, 2), (0.45, 12, 0), (0.45, 400, 2)]
+)
+def test_nothing_is_selected_across_a_gap_and_losses_are_counted(clean, share, packet, selections):
     count = len(clean.stamps)
     kept = np.repeat(np.random.default_rng(1).random(count // packet + 1) > share, packet)[:count]
     kept[[0, -1]] = True
     samples, stamps = clean.samples[kept], clean.stamps[kept]
-    for time, _ in decode(samples, stamps):
+    found = decode(samples, stamps)
+    # Losing 45 % in small packets leaves no unbroken window, and then nothing may be selected.
+    assert len(found) >= selections if selections else found == []
+    for time, _ in found:
         assert kept[(clean.stamps > time - 0.75) & (clean.stamps < time - 0.001)].all()
     facts = facts_of(dataclasses.replace(clean, samples=samples, stamps=stamps), range(8))
     assert facts.lost_samples == (~kept).sum() > 0

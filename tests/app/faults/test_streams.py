@@ -12,7 +12,6 @@ import pylsl
 import pytest
 
 from flickerlab.analysis import FlickerlabError
-from flickerlab.app.acquisition import _inlet
 from flickerlab.app.acquisition._channels import pick
 from flickerlab.app.acquisition._inlet import EegInlet
 from flickerlab.app.acquisition._reader import read_recording
@@ -42,8 +41,7 @@ def test_finding_the_stream():
             EegInlet("Lefty")
 
 
-def test_a_stream_that_never_sends_is_said_within_5_seconds():
-    assert _inlet._FIRST_SAMPLE_WAIT + 1 + 0.6 < 5  # with one search, and the first clock offset
+def test_a_stream_that_never_sends_is_refused():
     with amplifier(silent=True), pytest.raises(FlickerlabError, match="sends no samples"):
         EegInlet(None).probe()
 
@@ -53,7 +51,20 @@ def test_stamps_from_another_clock_are_aligned(clock):
     with amplifier(labels=["Counter", "Oz"], **clock) as running:
         last = EegInlet(None).probe()[1][-1]
     taken = running.start + last.samples[-1, 0] / 250
-    assert last.stamps[-1] + last.offset == pytest.approx(taken, abs=0.2)
+    assert last.stamps[-1] + last.offset == pytest.approx(taken, abs=0.05)
+
+
+def test_another_headset_of_the_same_name_is_not_taken():
+    muse = {"name": "Muse", "source_id": "Muse-1"}
+    with amplifier(**muse):
+        inlet = EegInlet(None)
+        inlet.probe()
+    while inlet.pull():
+        pass
+    with amplifier(name="Muse", source_id="Muse-2"):
+        assert not any(inlet.pull() for _ in range(5))
+        with amplifier(**muse):
+            assert any(inlet.pull() for _ in range(100))
 
 
 def run_through_outage(run, interrupt, restore):

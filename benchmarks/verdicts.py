@@ -1,0 +1,225 @@
+"""How often a verdict is wrong, on real resting EEG with made-up labels.
+
+`verdicts.py [COUNT]` makes COUNT data sets of each kind without an effect, and a tenth as many
+with one so strong that no trial should be missed.
+"""
+
+import contextlib
+import io
+import sys
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from _common import recordings, table
+from joblib import Parallel, delayed, parallel_config
+
+from flickerlab.analysis import FlickerlabError
+from flickerlab.app._calibrating import calibrate
+from flickerlab.app.acquisition._channels import pick
+from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.acquisition._recording import Event, Recording
+from flickerlab.app.offline._analysis import analyze_flicker, score_flicker
+from flickerlab.app.offline._detection import detect_response
+from flickerlab.app.offline._mental_tasks import analyze_tasks
+from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.report._mental_tasks import task_scores, tasks_verdict
+from flickerlab.app.report._ssvep import flicker_verdict
+from flickerlab.protocols._imagery import Detector
+
+RESTING = recordings("arithmetic/*_1.edf")
+SITES = ("O1", "O2", "P3", "P4", "C3", "C4")
+DECIMATION = 4  # 500 Hz files whose EEG ends near 45 Hz; this keeps the benchmark quick
+TRIAL = 4.0
+FREQUENCIES = (15, 12, 10, 60 / 7, 7.5, 13)
+POSITIVE, NEGATIVE, OPEN = "positive", "negative", "open"
+
+
+@cache
+def resting(person: int) -> Recording:
+    whole = read_recording(RESTING[person])
+    chosen = pick(whole.channels, SITES)
+    samples = whole.samples[: -round(2 * whole.sfreq) : DECIMATION, chosen]  # files end on zeros
+    sfreq, channels = whole.sfreq / DECIMATION, [whole.channels[index] for index in chosen]
+    return Recording(whole.path, samples, np.arange(len(samples)) / sfreq, sfreq, channels, [])
+
+
+class DataSet:
+    """Labelled stretches of one person's resting EEG. `order` is random, blocks or halves."""
+
+    def __init__(self, seed: int, order: str, effect: bool) -> None:
+        self.generator = np.random.default_rng([seed, ORDERS.index(order)])
+        self.person, self.order, self.effect = seed % len(RESTING), order, effect
+
+    def labels(self, names: list[str], count: int) -> list[str]:
+        names = list(self.generator.permutation(names))
+        length = {"random": 1, "blocks": self.generator.integers(2, 8)}.get(self.order)
+        length = length or count // len(names)
+        labels = [str(names[index // length % len(names)]) for index in range(count)]
+        return list(self.generator.permutation(labels)) if self.order == "random" else labels
+
+    def recording(self, names: list[str], add, part: slice = slice(None), trial=TRIAL) -> Recording:
+        """`add(samples, times, label)` puts the effect into one trial."""
+        source = resting(self.person)
+        samples = source.samples[part].copy()
+        times = np.arange(len(samples)) / source.sfreq
+        start = self.generator.uniform(1, 8)
+        count = int((times[-1] - start) / trial) // len(names) * len(names)
+        labels = self.labels(names, count)
+        events = [Event(start + trial * n, str(label)) for n, label in enumerate(labels)]
+        for event in events if self.effect else ():
+            first = round(event.time * source.sfreq)
+            span = slice(first, first + round(trial * source.sfreq))
+            add(samples[span], times[span] - times[first], event.name)
+        return replace(source, samples=samples, stamps=times, events=events, warnings=[])
+
+    def flicker(self, count: int, rest: bool = False, **options) -> tuple[Recording, dict]:
+        chosen = self.generator.choice(FREQUENCIES, count, replace=False)
+        targets = {f"{hertz:.3g}": float(hertz) for hertz in chosen}
+
+        def add(samples, times, label):
+            wave = np.sin(2 * np.pi * targets.get(label, 0) * times) * (times < TRIAL - 1)
+            samples += 30e-6 * np.outer(wave, [1, 0.8, 0.4, 0.2, 0, 0])
+
+        return self.recording([*targets, *["rest"] * rest], add, **options), targets
+
+
+def louder(samples, times, label) -> None:
+    samples[:, 4 + "AB".index(label)] *= 4
+
+
+def tone(verdict) -> str:
+    if verdict.headline.startswith(("Response detected", "The tasks can be told apart")):
+        return POSITIVE
+    return NEGATIVE if verdict.tone == "bad" else OPEN
+
+
+def flicker_analysis(decoder: str, count: int, **flags):
+    def judge(data: DataSet) -> str:
+        recording, targets = data.flicker(count, rest=count == 1)
+        request = Request(targets, ["rest"] * (count == 1), decoder=decoder, study=False, **flags)
+        return tone(flicker_verdict(score_flicker([analyze_flicker(recording, request)])))
+
+    return judge
+
+
+def calibration(decoder: str):
+    def judge(data: DataSet) -> str:
+        if decoder == "riemann":
+            recording = data.recording(["A", "B"], louder)
+            request = Request(classes=["A", "B"], seconds=TRIAL)
+        else:
+            recording, targets = data.flicker(3, part=slice(12_000))
+            request = Request(targets, decoder=decoder, seconds=TRIAL - 1)
+        test = calibrate([recording], request).significance
+        return POSITIVE if test.passed else NEGATIVE if test.could_pass else OPEN
+
+    return judge
+
+
+def task_verdict(files: list[Recording], request: Request) -> str:
+    tasks = [task_of(recording, request) for recording in files]
+    analysis = analyze_tasks(tasks, request)
+    return tone(tasks_verdict(analysis, task_scores(analysis, tasks[0])))
+
+
+def tasks_validated(data: DataSet) -> str:
+    request = Request(classes=["A", "B"], study=False, seconds=2)
+    return task_verdict([data.recording(["A", "B"], louder, trial=2)], request)
+
+
+def tasks_with_model(data: DataSet) -> str:
+    request = Request(classes=["A", "B"], seconds=2)
+    shuffled = DataSet(
+        data.generator.integers(10**6) * len(RESTING) + data.person, "random", data.effect
+    )
+    model = calibrate([shuffled.recording(["A", "B"], louder, slice(7000), 2)], request).model
+    model.recordings = []
+    tested = data.recording(["A", "B"], louder, slice(7000, None), 2)
+    return task_verdict([tested], replace(request, model=model))
+
+
+def whole_files(data: DataSet) -> str:
+    """Twelve "people": two stretches of each of the six. A coin says which half is which class."""
+    files = []
+    for number in range(2 * len(RESTING)):
+        source = resting(number // 2)
+        first = number % 2 * 10_000 + data.generator.integers(4000)
+        for half, label in enumerate(data.generator.permutation(["A", "B"])):
+            samples = source.samples[first + 2000 * half :][:2000].copy()
+            if data.effect:
+                louder(samples, None, label)
+            path, stamps = Path(f"p{number}_{label}.edf"), source.stamps[:2000]
+            files.append(replace(source, path=path, samples=samples, stamps=stamps, warnings=[]))
+    return task_verdict(files, Request(classes=["_A", "_B"], study=False))
+
+
+def detection(data: DataSet) -> str:
+    def add(samples, times, label):
+        samples -= 100e-6 * (label == "A") * np.exp(-(((times - 1) / 0.5) ** 2))[:, None]
+
+    recording = data.recording(["A", "B"], add)
+    found = detect_response([recording], "A", Detector(), channels=["all"], study=False)
+    return POSITIVE if found.detected else NEGATIVE
+
+
+# Each analysis: the level that its verdict states, how it is run, and its orders of labels.
+ORDERS = ("random", "blocks", "halves")
+KINDS = {
+    "`adaptive`, forced choice": (0.01, flicker_analysis("adaptive", 3, window=2), ORDERS),
+    "`cca`, forced choice": (0.01, flicker_analysis("cca", 3, window=2), ORDERS),
+    "`mec`, self-paced": (0.01, flicker_analysis("mec", 2, self_paced=True, window=3), ORDERS),
+    "`adaptive`, one target and rest": (0.01, flicker_analysis("adaptive", 1, window=3), ORDERS),
+    "`mec`, one target and rest": (0.01, flicker_analysis("mec", 1, window=3), ORDERS),
+    "`calibrate`, `adaptive`": (0.01, calibration("adaptive"), ORDERS),
+    "`calibrate`, `trca`": (0.01, calibration("trca"), ORDERS),
+    "`calibrate`, `riemann`": (0.01, calibration("riemann"), ORDERS),
+    "Mental tasks, validated": (0.01, tasks_validated, ORDERS),
+    "Mental tasks, with a model": (0.01, tasks_with_model, ORDERS),
+    "Mental tasks, whole files": (0.01, whole_files, ("halves",)),
+    "`detect`": (0.05, detection, ORDERS),
+}
+
+
+def outcome(kind: str, seed: int, effect: bool) -> tuple[str, str]:
+    _, judge, orders = KINDS[kind]
+    order = orders[seed // len(RESTING) % len(orders)]
+    with parallel_config("sequential"), contextlib.redirect_stderr(io.StringIO()):
+        try:
+            return order, judge(DataSet(seed, order, effect))
+        except FlickerlabError as refusal:
+            if "one block" not in str(refusal):
+                raise
+            return order, OPEN
+
+
+def row(kind: str, count: int) -> list[object]:
+    def outcomes(count: int, effect: bool) -> list[tuple[str, str]]:
+        return Parallel(-1)(delayed(outcome)(kind, seed, effect) for seed in range(count))
+
+    false = Counter(order for order, found in outcomes(count, False) if found == POSITIVE)
+    perfect = Counter(found for _, found in outcomes(max(count // 10, 18), True))
+    by_order = ", ".join(str(false[order]) for order in ORDERS)
+    level = f"{100 * KINDS[kind][0]:g} %"
+    return [
+        kind,
+        level,
+        false.total(),
+        by_order,
+        perfect[POSITIVE],
+        perfect[OPEN],
+        perfect[NEGATIVE],
+    ]
+
+
+if __name__ == "__main__":
+    from verdicts import row as importable_row  # workers cannot import from __main__
+
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    header = ["Analysis", "Level", f"Positive of {count}", "Random, blocks, halves"]
+    header += ["With an effect: positive", "Open", "Negative"]
+    wanted = [kind for kind in KINDS if all(word in kind for word in sys.argv[2:])]
+    rows = (importable_row(kind, count) for kind in wanted)
+    table("Verdicts on resting EEG with made-up labels", header, rows)
