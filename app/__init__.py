@@ -1,7 +1,6 @@
-"""Wires protocols, stimuli and analysis together. Only the names in `__all__` are public."""
+"""Wires protocols, stimuli and analysis together. Only the names in `__init__.pyi` are public."""
 
-from flickerlab.analysis._lazy import lazy_exports as _lazy_exports
+import lazy_loader as _lazy_loader
 
-_HOMES = {"MarkerOutlet": "_markers", "load_raw": "_raw"}
-__all__ = sorted(_HOMES)
-__getattr__ = _lazy_exports(__name__, _HOMES)
+# Each name loads its module on first use, so that importing the package stays cheap.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

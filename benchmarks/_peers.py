@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from _common import ROOT, SCRATCH
 
-from flickerlab.app._console import THREAD_VARIABLES
+from flickerlab.app.core._console import THREAD_VARIABLES
 
 # What its decoders import, short of the PyTorch that its own extra would bring.
 _METABCI_NEEDS = ("mne<1.7", "mne-bids<0.15", "pandas", "mat73", "py7zr", "pymanopt", "autograd")

@@ -7,12 +7,12 @@ from _common import LED_FLAGS, SCRATCH, flickerlab, recordings, table
 from _peers import HOMES, ask
 
 from flickerlab.analysis import Adaptive
-from flickerlab.analysis._filters import FilterSpec, StreamFilter
-from flickerlab.analysis._selector import Watch
-from flickerlab.app.acquisition._channels import OCCIPITAL, pick
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.decoding._ssvep import SsvepSetup
+from flickerlab.analysis.rules._selector import Watch
+from flickerlab.analysis.signal._filters import FilterSpec, StreamFilter
+from flickerlab.app.core._channels import OCCIPITAL, pick
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import run_through
+from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._files import load_protocol
 
 LED = recordings("ssvep-led/*/*_raw.fif")

@@ -3,13 +3,14 @@
 import numpy as np
 from _common import SCRATCH, flickerlab, recordings, table
 
-from flickerlab.analysis._coherence import detect
-from flickerlab.analysis._detection_rates import EPOCH_COUNTS, roc_of
-from flickerlab.analysis._validation import CrossValidation, stratified_folds
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.decoding._imagery import TASK_DECODERS, task_decoder
+from flickerlab.analysis.decoders._building import task_decoder
+from flickerlab.analysis.decoders._table import TASKS, decoder_names
+from flickerlab.analysis.statistics._detection import detect
+from flickerlab.analysis.statistics._detection_rates import EPOCH_COUNTS, roc_of
+from flickerlab.analysis.statistics._validation import CrossValidation, stratified_folds
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._task import Request, task_of
-from flickerlab.app.offline._task_epochs import Epochs
+from flickerlab.app.paradigms.mental_tasks._epochs import Epochs
 from support.resting import SITES, made_up_epochs, resting_eeg
 
 SETS = {
@@ -43,7 +44,7 @@ def mental_tasks() -> None:
 def shuffled() -> None:
     request, rows = Request(classes=["T1", "T2"]), []
     epochs = Epochs([task_of(read_recording(p), request) for p in files("fists/feet")], request)
-    for name in TASK_DECODERS:
+    for name in decoder_names(TASKS):
         decoder, found = task_decoder(name, epochs.sfreq), []
         features = epochs.features(decoder)
         for seed in range(20):

@@ -11,7 +11,7 @@ import pylsl
 import pyxdf
 from _common import SCRATCH, flickerlab, table
 
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
 from support.cli import Running, amplifier, survivors
 from support.screens import jittery_screen_errors

@@ -11,9 +11,9 @@ from _peers import HOMES, ask
 from threadpoolctl import threadpool_limits
 
 from flickerlab.analysis import CCA, Adaptive
-from flickerlab.analysis._selector import Watch
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.decoding._ssvep import SsvepSetup
+from flickerlab.analysis.rules._selector import Watch
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._ssvep import SsvepDecoder
 
 SFREQ, STEP = 256, 32

@@ -9,12 +9,11 @@ from _common import SCRATCH, flickerlab, table
 from _peers import ask
 
 from flickerlab.analysis import TRCA
-from flickerlab.analysis._filters import FilterSpec, StreamFilter
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.live._ssvep import protocol_flicker
+from flickerlab.analysis.signal._filters import FilterSpec, StreamFilter
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
 from flickerlab.app.offline._trials import recorded_trials, typed_text
-from flickerlab.protocols._schedule import target_boxes
+from flickerlab.app.paradigms.ssvep._conductors import protocol_flicker
 from flickerlab.stimuli import Canvas, TargetField
 from flickerlab.stimuli._window import open_window
 from support.cli import Running
@@ -61,7 +60,7 @@ def drawing() -> None:
     window = open_window()
     from psychopy import visual
 
-    canvas, boxes = Canvas(window), target_boxes(SPELLER)
+    canvas, boxes = Canvas(window), SPELLER.boxes
     flicker = protocol_flicker(SPELLER, 60)
     field = TargetField(
         canvas, boxes, labels=SPELLER.classes, labels_inside=True, pattern="sinusoid"

@@ -10,10 +10,11 @@ import numpy as np
 from _common import recordings, table
 from joblib import Parallel, delayed
 
-from flickerlab.analysis import _tracker
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.offline._ssvep import forced_choices, plan_for
+from flickerlab.analysis.decoders import _tracker
+from flickerlab.app.core._channels import OCCIPITAL
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.paradigms.ssvep._planning import forced_choices, plan_for
 
 GRID = {
     "_EXPECTED_SNR": (1.5, 3.0, 6.0),
@@ -30,7 +31,7 @@ def accuracies(constants: dict) -> np.ndarray:
     request, rows = Request(targets={"2": 13, "3": 21, "4": 17}), []
     with mock.patch.multiple(_tracker, **constants):
         for path in PATHS:
-            task = task_of(read_recording(path), request)
+            task = task_of(read_recording(path), request, OCCIPITAL)
             spans = [(trial, 1.0, window) for window in WINDOWS for trial in task.cued]
             choices = forced_choices(task, plan_for(task, request).setup, spans)
             rows.append([c == trial.label for c, (trial, _, _) in zip(choices, spans, strict=True)])

@@ -17,17 +17,17 @@ from _common import recordings, table
 from joblib import Parallel, delayed, parallel_config
 
 from flickerlab.analysis import FlickerlabError
-from flickerlab.app._calibrating import calibrate
-from flickerlab.app.acquisition._channels import pick
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.acquisition._recording import Event, Recording
-from flickerlab.app.offline._analysis import analyze_flicker, score_flicker
-from flickerlab.app.offline._detection import detect_response
-from flickerlab.app.offline._mental_tasks import analyze_tasks
+from flickerlab.app.core._channels import pick
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.files._recording import Event, Recording
 from flickerlab.app.offline._task import Request, task_of
-from flickerlab.app.report._mental_tasks import task_scores, tasks_verdict
-from flickerlab.app.report._ssvep import flicker_verdict
-from flickerlab.protocols._imagery import Detector
+from flickerlab.app.paradigms.led_imagery._detection import detect_response
+from flickerlab.app.paradigms.mental_tasks._analysis import analyze_tasks
+from flickerlab.app.paradigms.mental_tasks._report import task_scores, tasks_verdict
+from flickerlab.app.paradigms.ssvep._analysis import analyze_flicker, score_flicker
+from flickerlab.app.paradigms.ssvep._report import flicker_verdict
+from flickerlab.app.workflows._calibrate import calibrate
+from flickerlab.protocols._led_imagery import Detector
 
 RESTING = recordings("arithmetic/*_1.edf")
 SITES = ("O1", "O2", "P3", "P4", "C3", "C4")

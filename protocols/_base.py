@@ -1,6 +1,8 @@
-"""What every protocol file may say. Times are seconds."""
+"""What every protocol file may say, and what every kind of protocol must answer."""
 
-from typing import Annotated, Literal
+import random
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
     AfterValidator,
@@ -8,10 +10,16 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationInfo,
 )
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.decoders._table import BUILT_IN, check_name
 
 FORMAT_VERSION = 1
 MAX_TRIALS = 10_000
+FROM_FILE = "from a protocol file"  # a context of validation
+PILOT_BREAK = 3.0  # s
 
 
 def _rising(band: tuple[float, float]) -> tuple[float, float]:
@@ -26,6 +34,20 @@ Name = Annotated[str, Field(min_length=1, max_length=60)]
 Pause = Annotated[float, Field(ge=0, le=3600)]
 
 
+def decoder_name(family: str) -> Any:
+    """A validator. Only a protocol file must name a decoder that is here; a recording need not."""
+
+    def validate(name: Any, info: ValidationInfo) -> Any:
+        if not isinstance(name, str):
+            return name
+        name = name.strip().lower() if name.strip().lower() in BUILT_IN else name.strip()
+        if info.context == FROM_FILE:
+            check_name(name, family)
+        return name
+
+    return BeforeValidator(validate)
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -35,9 +57,94 @@ class Eeg(Section):
     rename: dict[str, str] = {}
 
 
+class Timing(Section):
+    """In seconds."""
+
+    @property
+    def between_trials(self) -> float:
+        """From one decision to the next onset."""
+        raise NotImplementedError
+
+    @property
+    def longest_trial(self) -> float:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class PlannedTrial:
+    label: str | None  # None: the participant chooses
+    block: int = 1
+    text: str = ""  # shown with the task
+
+
 class BaseProtocol(Section):
+    """A kind adds its settings, and gives `timing`, `classes` and `planned_trials`."""
+
     version: Literal[1]
     name: Name
+    kind: str
     description: str = ""
     calibrates: bool = False  # whether a model is made from the run when it ends
     eeg: Eeg = Eeg()
+    timing: Timing
+
+    settings_of_flags: ClassVar[dict[str, str]] = {}  # which setting a flag of `run` replaces
+    decoder_family: ClassVar[str | None] = None  # None: there is no decoder to choose, nor a model
+    needs_model: ClassVar[bool] = False  # without one it records, and gives no feedback
+    has_blocks: ClassVar[bool] = False
+
+    @property
+    def classes(self) -> list[str]:
+        raise NotImplementedError
+
+    def planned_trials(self, generator: random.Random, count: int | None) -> list[PlannedTrial]:
+        """The run's trials in their order. `count` shortens or lengthens it."""
+        raise NotImplementedError
+
+    @property
+    def signature(self) -> tuple[object, ...]:
+        """Equal for two protocols if one's model fits the other."""
+        return tuple(sorted(self.classes))
+
+    @property
+    def frequencies(self) -> list[float]:
+        """In Hz, of each class that flickers at a steady rate."""
+        return []
+
+    @property
+    def flickering(self) -> list[str]:
+        """The targets whose luminance is recorded for every frame."""
+        return []
+
+    @property
+    def sends_commands(self) -> bool:
+        return False
+
+    @property
+    def stops_on_selection(self) -> bool:
+        """Whether a selection cuts the stimulus short."""
+        return False
+
+    @property
+    def feedback_is_immediate(self) -> bool:
+        return True
+
+    @property
+    def spells(self) -> bool:
+        """Whether the classes are keys, so that there can be a text to copy."""
+        return False
+
+    def warnings(self) -> list[str]:
+        """What the experimenter should know before a run."""
+        return []
+
+    def pilot_changes(self) -> dict[str, Any]:
+        """The settings that make a pilot short."""
+        return {}
+
+    def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
+        """The settings that a flag of `run` stands for."""
+        if flag not in self.settings_of_flags:
+            name = flag.replace("_", "-")
+            raise FlickerlabError(f"--{name} does not apply to {self.name}. Leave it out.")
+        return {self.settings_of_flags[flag]: not value if flag.startswith("no_") else value}

@@ -5,13 +5,13 @@ import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, cast, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.protocols._base import FORMAT_VERSION
-from flickerlab.protocols._kinds import KINDS, Protocol
+from flickerlab.protocols._base import FORMAT_VERSION, FROM_FILE, BaseProtocol
+from flickerlab.protocols._kinds import kind_names, schema_of
 from flickerlab.protocols._text import encoding_of
 
 if sys.version_info >= (3, 11):
@@ -22,13 +22,14 @@ else:
 _BUILTIN = Path(__file__).parent / "builtin"
 _MAX_BYTES = 1_000_000
 _Location = tuple[int | str, ...]
+_Protocol = TypeVar("_Protocol", bound=BaseProtocol)
 
 
 def builtin_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"))}
 
 
-def load_protocol(name: str | Path) -> Protocol:
+def load_protocol(name: str | Path) -> BaseProtocol:
     """A built-in protocol by name, or the one in a TOML file."""
     path = builtin_files().get(str(name).lower(), Path(name))
     if not path.is_file():
@@ -49,7 +50,7 @@ def load_protocol(name: str | Path) -> Protocol:
     return parse_protocol(settings, source=str(path), text=text)
 
 
-def parse_protocol(settings: Mapping[str, Any], *, source: str, text: str = "") -> Protocol:
+def parse_protocol(settings: Mapping[str, Any], *, source: str, text: str = "") -> BaseProtocol:
     """Check settings. `text` is the file they came from, to name the line of a mistake."""
     settings = _lower_keys(settings, source)
     version = settings.get("version")
@@ -58,14 +59,14 @@ def parse_protocol(settings: Mapping[str, Any], *, source: str, text: str = "") 
             f"{source} has protocol format {version}, and this Flickerlab reads up to "
             f"{FORMAT_VERSION}. Update Flickerlab."
         )
-    model = KINDS.get(str(settings.get("kind")).strip().lower())
+    model = schema_of(str(settings.get("kind")).strip().lower())
     if model is None:
         raise FlickerlabError(
-            f"{_where(source, text, ('kind',))}: kind must be one of {', '.join(KINDS)}, "
+            f"{_where(source, text, ('kind',))}: kind must be one of {', '.join(kind_names())}, "
             f'as in kind = "ssvep"; found {settings.get("kind", "none")}.'
         )
     try:
-        return model.model_validate(settings)
+        return model.model_validate(settings, context=FROM_FILE if text else None)
     except ValidationError as error:
         # A misspelt key also makes the real one missing; the misspelling is the cause.
         problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
@@ -73,13 +74,14 @@ def parse_protocol(settings: Mapping[str, Any], *, source: str, text: str = "") 
         raise FlickerlabError(f"{where}: {_explain(model, problem)}.") from None
 
 
-def revised(protocol: Protocol, changes: Mapping[str, Any]) -> Protocol:
+def revised(protocol: _Protocol, changes: Mapping[str, Any]) -> _Protocol:
     """`protocol` with settings such as "timing.flicker" replaced, and checked again."""
     settings = protocol.model_dump(mode="json")
     for key, value in changes.items():
         *sections, last = key.split(".")
         (settings[sections[0]] if sections else settings)[last] = value
-    return parse_protocol(settings, source=f"Protocol {protocol.name} with these options")
+    source = f"Protocol {protocol.name} with these options"
+    return cast(_Protocol, parse_protocol(settings, source=source))
 
 
 def _read(path: Path) -> str:
@@ -159,6 +161,8 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     if problem["type"] == "missing":
         return f"{key} is missing; add it"
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    if isinstance(problem.get("ctx", {}).get("error"), FlickerlabError):
+        return str(message).rstrip(".")
     if not location:
         return message
     bounds = fields[location[-1]].metadata if location[-1] in fields else []

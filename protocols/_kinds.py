@@ -1,13 +1,38 @@
-"""The kinds of protocol, by the name that a file's `kind` gives."""
+"""The kinds of protocol, by the name that a file's `kind` gives.
 
-from typing import TypeAlias
+A built-in kind `my-kind` has its paradigm in `app/paradigms/my_kind`. An installed package adds one
+through an entry point, which names its paradigm object.
+"""
 
-from flickerlab.protocols._imagery import LedImageryProtocol, MentalTasksProtocol
+from importlib import metadata
+from typing import Any
+
+from flickerlab.protocols._base import BaseProtocol
+from flickerlab.protocols._led_imagery import LedImageryProtocol
+from flickerlab.protocols._mental_tasks import MentalTasksProtocol
 from flickerlab.protocols._ssvep import SsvepProtocol
 
-Protocol: TypeAlias = SsvepProtocol | MentalTasksProtocol | LedImageryProtocol
-KINDS: dict[str, type[Protocol]] = {
+ENTRY_POINT_GROUP = "flickerlab.paradigms"
+BUILT_IN: dict[str, type[BaseProtocol]] = {
     "ssvep": SsvepProtocol,
     "mental-tasks": MentalTasksProtocol,
     "led-imagery": LedImageryProtocol,
 }
+
+
+def kind_names() -> list[str]:
+    added = metadata.entry_points(group=ENTRY_POINT_GROUP).names - BUILT_IN.keys()
+    return [*BUILT_IN, *sorted(added)]
+
+
+def added_paradigm(kind: str) -> Any:
+    """The paradigm that an installed package gives for `kind`, or None."""
+    found = metadata.entry_points(group=ENTRY_POINT_GROUP, name=kind)
+    return next((entry.load() for entry in found), None)
+
+
+def schema_of(kind: str) -> type[BaseProtocol] | None:
+    if kind in BUILT_IN:
+        return BUILT_IN[kind]
+    paradigm = added_paradigm(kind)
+    return paradigm.schema if paradigm else None

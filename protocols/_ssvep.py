@@ -1,14 +1,30 @@
-"""What an SSVEP protocol may say. Positions are on a 1280 × 800 grid."""
+"""The settings and the schedule of SSVEP. Positions are on a 1280 × 800 grid."""
 
 import itertools
+import random
 from fractions import Fraction
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from flickerlab.protocols._base import MAX_TRIALS, Band, BaseProtocol, Name, Pause, Section, Word
+from flickerlab.analysis.decoders._table import FLICKER, check_name
+from flickerlab.protocols._base import (
+    MAX_TRIALS,
+    Band,
+    BaseProtocol,
+    Name,
+    Pause,
+    PlannedTrial,
+    Section,
+    Timing,
+    Word,
+    decoder_name,
+)
+from flickerlab.protocols._layout import Box, arranged_boxes
 
 MAX_TARGETS = 200
+DEFAULT_DECODER = "adaptive"
+_PILOT_SECONDS = 20.0
 REST = "rest"  # the label of a look-away trial
 MENU = "menu"  # the command that turns to the robot's destinations, and back
 
@@ -57,7 +73,7 @@ class Stimulus(Section):
     labels: Annotated[Literal["above", "inside"], Word] = "above"
 
 
-class SsvepTiming(Section):
+class SsvepTiming(Timing):
     cue: Pause = 1.0
     flicker: float = Field(default=5.0, ge=0.5, le=86_400)
     feedback: Pause = 1.0
@@ -95,7 +111,7 @@ class Destination(Section):
 class SsvepDecoder(Section):
     """Settings left out take the decoder's own defaults."""
 
-    name: Annotated[Literal["adaptive", "cca", "fbcca", "mec", "trca"], Word] = "adaptive"
+    name: Annotated[str, decoder_name(FLICKER)] = DEFAULT_DECODER
     false_per_minute: float = Field(default=0.5, ge=0.001, le=10)
     window: float | None = Field(default=None, ge=0.2, le=30)
     step: float | None = Field(default=None, ge=0.02, le=2)
@@ -104,6 +120,18 @@ class SsvepDecoder(Section):
     harmonics: int | None = Field(default=None, ge=1, le=10)
     band: Band | None = None
     ar_order: int | None = Field(default=None, ge=1, le=100)
+
+    def switched_to(self, name: str | None) -> "SsvepDecoder":
+        """The settings for the decoder `name`. Thresholds and bands do not carry over."""
+        if name is None or name == self.name:
+            return self
+        check_name(name, FLICKER)
+        return SsvepDecoder(
+            name=name,
+            false_per_minute=self.false_per_minute,
+            forced=self.forced,
+            window=self.window if self.forced else None,
+        )
 
 
 class SsvepProtocol(BaseProtocol):
@@ -115,14 +143,57 @@ class SsvepProtocol(BaseProtocol):
     decoder: SsvepDecoder = SsvepDecoder()
     destinations: list[Destination] = Field(default=[])  # of the robot
 
+    settings_of_flags: ClassVar[dict[str, str]] = {
+        "seconds": "timing.flicker",
+        "false_per_minute": "decoder.false_per_minute",
+        "no_evidence": "stimulus.evidence",
+    }
+    decoder_family: ClassVar[str | None] = FLICKER
+
     @property
     def classes(self) -> list[str]:
         return [target.name for target in self.targets]
 
+    def planned_trials(self, generator: random.Random, count: int | None) -> list[PlannedTrial]:
+        if self.trials.continuous:
+            return [PlannedTrial(None)]
+        if self.spells:
+            return [PlannedTrial(None)] * (count or self.trials.rounds)
+        labels = self.classes + [REST] * self.trials.look_away
+        wanted = count or self.trials.rounds * len(labels)
+        order: list[str] = []
+        while len(order) < wanted:
+            is_random = self.trials.order == "random"
+            order += generator.sample(labels, len(labels)) if is_random else labels
+        return [PlannedTrial(label) for label in order[:wanted]]
+
     @property
     def signature(self) -> tuple[object, ...]:
-        """Equal for two protocols if one's model fits the other."""
-        return sorted(t.hertz for t in self.targets), self.stimulus.pattern == "reversing"
+        return sorted(self.frequencies), self.reversing
+
+    @property
+    def frequencies(self) -> list[float]:
+        return [target.hertz for target in self.targets]
+
+    @property
+    def flickering(self) -> list[str]:
+        return self.classes
+
+    @property
+    def reversing(self) -> bool:
+        return self.stimulus.pattern == "reversing"
+
+    @property
+    def stops_on_selection(self) -> bool:
+        return self.trials.stop_on_selection
+
+    @property
+    def feedback_is_immediate(self) -> bool:
+        return self.trials.stop_on_selection
+
+    @property
+    def spells(self) -> bool:
+        return self.trials.mode == "speller"
 
     @property
     def sends_commands(self) -> bool:
@@ -132,6 +203,34 @@ class SsvepProtocol(BaseProtocol):
     @property
     def phases(self) -> list[float]:
         return [float(Fraction(target.phase) % 1) for target in self.targets]
+
+    @property
+    def boxes(self) -> list[Box]:
+        """Each target's centre and size."""
+        if positions := [target.position for target in self.targets if target.position]:
+            return [(*position, *self.stimulus.size) for position in positions]
+        labels_inside = self.stimulus.labels == "inside"
+        return arranged_boxes(len(self.targets), self.stimulus.size, labels_inside=labels_inside)
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{high.name} ({high.hertz:.4g} Hz) is harmonic {multiple} of {low.name} "
+            f"({low.hertz:.4g} Hz), so they are easier to confuse."
+            for low, high in itertools.permutations(self.targets, 2)
+            for multiple in (2, 3)
+            if abs(multiple * low.hertz - high.hertz) < 0.1
+        ]
+
+    def pilot_changes(self) -> dict[str, Any]:
+        enough = max(_PILOT_SECONDS, self.decoder.window or 0)
+        return {"timing.flicker": min(self.timing.flicker, enough)}
+
+    def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
+        if flag == "decoder":
+            return {"decoder": self.decoder.switched_to(value).model_dump()}
+        if flag == "frequencies":
+            return {"targets": [{"name": hertz, "frequency": hertz} for hertz in value]}
+        return super().flag_changes(flag, value)
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "SsvepProtocol":

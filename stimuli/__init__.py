@@ -1,13 +1,6 @@
-"""What is on the screen. Only the names in `__all__` are public."""
+"""What is on the screen. Only the names in `__init__.pyi` are public."""
 
-from flickerlab.analysis._lazy import lazy_exports as _lazy_exports
+import lazy_loader as _lazy_loader
 
-_HOMES = {
-    "Canvas": "_canvas",
-    "Flicker": "_flicker",
-    "FrameClock": "_clock",
-    "TargetField": "_field",
-    "measure_refresh": "_refresh",
-}
-__all__ = sorted(_HOMES)
-__getattr__ = _lazy_exports(__name__, _HOMES)
+# Each name loads its module on first use, so that importing the package stays cheap.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

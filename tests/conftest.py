@@ -1,16 +1,25 @@
 import os
 import sys
+import tempfile
+from importlib.resources import files
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from flickerlab.app._console import THREAD_VARIABLES
+from flickerlab.app.core._console import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before NumPy loads
 
 from flickerlab.app.acquisition._lsl import confine_to_loopback
 
-# Before anything touches LSL. Every process the tests start inherits it.
+# Before anything touches LSL. Every process that the tests start inherits it. The session ID hides
+# this worker's streams from the other workers.
+_scratch = tempfile.TemporaryDirectory(prefix="flickerlab-")
+_config = Path(_scratch.name, "lsl.cfg")
+_loopback = (files("flickerlab.app.acquisition") / "loopback.cfg").read_text(encoding="utf-8")
+_config.write_text(_loopback.replace("[lab]\n", f"[lab]\nSessionID = {os.getpid()}\n"), "utf-8")
+os.environ["LSLAPICFG"] = str(_config)
 confine_to_loopback()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -41,9 +50,7 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that use LSL or the screen would see each other, so they share one worker."""
-    for item in items:
-        live = "display" in item.fixturenames or item.path.name == "test_streams.py"
-        item.add_marker(pytest.mark.xdist_group("live" if live else "offline"))
+    """Files with real-time runs start first, so that quick ones fill the workers' last seconds."""
+    live_files = {item.path for item in items if "display" in item.fixturenames}
+    items.sort(key=lambda item: item.path not in live_files)

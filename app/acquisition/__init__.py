@@ -1,1 +1,1 @@
-"""Where samples come from and go to: LSL, files, the simulator. All private."""
+"""Where live samples come from: LSL, boards and the simulator."""

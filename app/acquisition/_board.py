@@ -3,14 +3,16 @@
 import difflib
 import re
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._process import PARENT_GONE, Inbox, Pipe, drain, serve
-from flickerlab.app.acquisition._channels import COUNTER, OTHER, TIME, TRIGGER, Channel
 from flickerlab.app.acquisition._lsl import stream_info
+from flickerlab.app.acquisition._source import Source, Streaming
+from flickerlab.app.core._channels import COUNTER, OTHER, TIME, TRIGGER, Channel
+from flickerlab.app.core._process import Gone, Helper, Inbox, Pipe
 
 _TICK = 0.01
 _NOT_DEVICES = ("no", "streaming", "playback-file")
@@ -19,6 +21,16 @@ _SINGLE_ROWS = {
     "timestamp_channel": Channel("Timestamp", TIME),
     "marker_channel": Channel("Marker", TRIGGER),
 }
+
+
+@dataclass(frozen=True)
+class OpenBoard:
+    name: str
+    address: str | None
+
+
+def board_source(name: str, address: str | None) -> Source:
+    return Source(f"{__name__}:Bridge", OpenBoard(name, address))
 
 
 def board_ids() -> dict[str, int]:
@@ -69,11 +81,8 @@ def _parameters(address: str | None) -> Any:
     return parameters
 
 
-def _bridge(parent: Pipe, inbox: Inbox) -> None:
-    kind, settings = inbox.get()
-    if kind == PARENT_GONE:
-        return
-    name, known = _short(settings["name"]), board_ids()
+def _started_board(order: OpenBoard) -> tuple[Any, list[Channel]]:
+    name, known = _short(order.name), board_ids()
     if name not in known:
         nearest = ", ".join(difflib.get_close_matches(name, known, n=4, cutoff=0))
         raise FlickerlabError(f"BrainFlow has no board {name!r}. The nearest are {nearest}.")
@@ -81,7 +90,7 @@ def _bridge(parent: Pipe, inbox: Inbox) -> None:
     from brainflow.exit_codes import BrainFlowError
 
     BoardShim.disable_board_logger()
-    board = BoardShim(known[name], _parameters(settings["address"]))
+    board = BoardShim(known[name], _parameters(order.address))
     description, is_muse = BoardShim.get_board_descr(known[name]), name.startswith("muse")
     try:
         board.prepare_session()
@@ -93,25 +102,40 @@ def _bridge(parent: Pipe, inbox: Inbox) -> None:
             f"The {name} board does not answer ({error}). Switch it on, close other programs that "
             "use it, and give its port or address with --board-address."
         ) from error
-    try:
-        info = stream_info(
-            f"Flickerlab-{name}",
-            "EEG",
-            _channels(description, is_muse),
-            sfreq=description["sampling_rate"],
-            value_type="double64",
-        )
-        outlet = pylsl.StreamOutlet(info)
-        parent.send("streaming", info.source_id())
-        while not drain(inbox, wait=_TICK):  # the only message left to come is the parent's end
-            rows = board.get_board_data()
+    return board, _channels(description, is_muse)
+
+
+class Bridge(Helper):
+    name = "board's process"
+    tick_seconds = _TICK
+
+    def __init__(self, parent: Pipe, inbox: Inbox) -> None:
+        super().__init__(parent, inbox)
+        self._board: Any = None
+
+    def take(self, messages: list[object]) -> None:
+        for message in messages:
+            match message:
+                case OpenBoard():
+                    self._open(message)
+                case Gone():
+                    self.done = True
+        if self._board:
+            rows = self._board.get_board_data()
             # BrainFlow stamps in Unix time, which can jump; only the samples' age is used.
-            stamps = rows[description["timestamp_channel"]] - time.time() + pylsl.local_clock()
+            stamps = rows[self._stamp_row] - time.time() + pylsl.local_clock()
             if len(stamps):
-                outlet.push_chunk(rows.T, list(stamps))
-    finally:
-        board.release_session()
+                self._outlet.push_chunk(rows.T, list(stamps))
 
+    def close(self) -> None:
+        if self._board:
+            self._board.release_session()
 
-def main() -> None:
-    serve("board's process", _bridge)
+    def _open(self, order: OpenBoard) -> None:
+        self._board, channels = _started_board(order)
+        description = self._board.get_board_descr(self._board.board_id)
+        self._stamp_row = description["timestamp_channel"]
+        name, sfreq = f"Flickerlab-{_short(order.name)}", description["sampling_rate"]
+        info = stream_info(name, "EEG", channels, sfreq=sfreq, value_type="double64")
+        self._outlet = pylsl.StreamOutlet(info)
+        self.parent.send(Streaming(info.source_id()))

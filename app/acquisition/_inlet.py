@@ -11,10 +11,10 @@ from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeoutError
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._rate import rate_is_in_doubt, true_rate
 from flickerlab.analysis._types import Array
-from flickerlab.app.acquisition._channels import Channel, classify
+from flickerlab.analysis.signal._rate import rate_is_in_doubt, true_rate
 from flickerlab.app.acquisition._lsl import describe, find_stream, stream_channels, visible_streams
+from flickerlab.app.core._channels import Channel, classify
 
 MAX_RATE = 20_000
 SILENCE = 1.5  # s without a sample before a stream counts as lost

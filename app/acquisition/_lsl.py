@@ -11,7 +11,7 @@ from typing import Any
 import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app.acquisition._channels import Channel
+from flickerlab.app.core._channels import Channel
 
 LOOPBACK_CONFIG = Path(__file__).with_name("loopback.cfg")
 _SEARCH_SECONDS = 4.0
@@ -19,8 +19,20 @@ _SEARCH_SECONDS = 4.0
 
 def confine_to_loopback() -> None:
     """Keep this process and its children off the network. Call it before any other use of LSL."""
-    os.environ["LSLAPICFG"] = str(LOOPBACK_CONFIG)
-    pylsl.set_config_filename(str(LOOPBACK_CONFIG))
+    config = Path(os.environ.get("LSLAPICFG", LOOPBACK_CONFIG))
+    if not _is_private_loopback(config):
+        config = LOOPBACK_CONFIG
+    os.environ["LSLAPICFG"] = str(config)
+    pylsl.set_config_filename(str(config))
+
+
+def _is_private_loopback(config: Path) -> bool:
+    """Whether it is our own file plus a session ID, which hides parallel runs from each other."""
+    try:
+        text = config.read_text(encoding="utf-8")
+    except (OSError, ValueError):
+        return False
+    return re.sub(r"SessionID = [\w-]+\n", "", text) == LOOPBACK_CONFIG.read_text(encoding="utf-8")
 
 
 def visible_streams(wait: float = 1.0) -> list[Any]:

@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pylsl
 
-from flickerlab.app._console import say
 from flickerlab.app.acquisition._lsl import stream_info, text_stream_info
-from flickerlab.app.acquisition._recording import Recording
+from flickerlab.app.core._console import say
+from flickerlab.app.files._recording import Recording
 
 _TICK = 0.02
 

@@ -5,6 +5,7 @@ import json
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -12,15 +13,16 @@ from typing import Any
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._selector import Update
-from flickerlab.analysis._timeline import Timeline
 from flickerlab.analysis._types import Array
-from flickerlab.app._process import Inbox, drain, start_thread
-from flickerlab.app._session import FRAME_STREAM, MARKER_STREAM, SCORE_STREAM, SessionInfo
-from flickerlab.app.acquisition._channels import OTHER, Channel
+from flickerlab.analysis.rules._selector import Update
+from flickerlab.analysis.signal._timeline import Timeline
 from flickerlab.app.acquisition._lsl import stream_info, text_stream_info
-from flickerlab.app.acquisition._naming import create_numbered
-from flickerlab.app.acquisition._xdf_writer import XdfWriter, with_loss_switch
+from flickerlab.app.core._channels import OTHER, Channel
+from flickerlab.app.core._messages import Frame, Marker
+from flickerlab.app.core._naming import create_numbered
+from flickerlab.app.core._process import drain, start_thread
+from flickerlab.app.core._session import FRAME_STREAM, MARKER_STREAM, SCORE_STREAM, SessionInfo
+from flickerlab.app.files._xdf_writer import XdfWriter, with_loss_switch
 
 _WRITE_INTERVAL = 0.1
 _CHUNK = 256  # samples; a full disk costs the chunk being written, so a backlog is split
@@ -33,11 +35,12 @@ def marker_info(session: SessionInfo) -> Any:
     return text_stream_info(MARKER_STREAM, session=json.dumps(session.model_dump(mode="json")))
 
 
-def frame_row(
-    session: SessionInfo, refresh: int, dropped: int, levels: Array | None, patch: bool
-) -> list[float]:
-    shown = [np.nan] * len(session.frequencies) if levels is None else levels.tolist()
-    return [refresh, dropped, *shown, *[float(patch)] * session.photodiode]
+@dataclass(frozen=True)
+class _Piece:
+    stream: str
+    values: Any
+    stamps: Array
+    offset: float | None = None  # a new clock offset, filed under the first stamp it applies to
 
 
 def _table(name: str, kind: str, columns: Sequence[str]) -> str:
@@ -45,13 +48,14 @@ def _table(name: str, kind: str, columns: Sequence[str]) -> str:
 
 
 class SessionFile:
-    """Streams: "eeg", "marker", "frame" and "score". `on_failure` hears why writing stopped."""
+    """`on_failure` hears why writing stopped."""
 
     def __init__(
         self, stem: Path, session: SessionInfo, eeg_header: str, on_failure: Callable[[str], None]
     ) -> None:
-        classes = session.protocol.classes
-        shown = (classes if session.frequencies else []) + ["photodiode"] * session.photodiode
+        self._session, classes = session, session.protocol.classes
+        shown = session.protocol.flickering + ["photodiode"] * session.photodiode
+        self._no_flicker = [np.nan] * len(session.protocol.flickering)
         headers = {
             "eeg": with_loss_switch(eeg_header),
             "marker": marker_info(session).as_xml(),
@@ -61,8 +65,7 @@ class SessionFile:
         self.path, file = create_numbered(stem)
         self._writer = XdfWriter(file)
         self._streams = {name: self._writer.add_stream(xml) for name, xml in headers.items()}
-        self._on_failure = on_failure
-        self._queue: Inbox = SimpleQueue()
+        self._queue: SimpleQueue[_Piece] = SimpleQueue()
         self._closing = threading.Event()
         self._done_at: dict[str, float] = {}
         self._timeline = Timeline(session.sfreq)
@@ -75,18 +78,30 @@ class SessionFile:
         """How long the disk has kept the writer waiting."""
         return 0.0 if self._closing.is_set() else time.monotonic() - self._written_at
 
-    def add(self, stream: str, values: Any, stamps: Any, offset: float | None = None) -> None:
-        """Append samples. A new clock `offset` is filed under the first stamp it applies to."""
-        if not self._closing.is_set():
-            self._queue.put((stream, (values, stamps, offset)))
+    def add_eeg(self, samples: Array, stamps: Array, new_offset: float | None) -> None:
+        self._add(_Piece("eeg", samples, stamps, new_offset))
 
-    def add_update(self, update: Update) -> None:
+    def add_marker(self, marker: Marker) -> None:
+        self._add(_Piece("marker", [json.dumps(marker.fields)], np.array([marker.time])))
+
+    def add_frame(self, frame: Frame) -> None:
+        levels = self._no_flicker if frame.levels is None else frame.levels.tolist()
+        patch = [float(frame.patch)] if self._session.photodiode else []
+        row = [frame.refresh, frame.dropped, *levels, *patch]
+        self._add(_Piece("frame", [row], np.array([frame.time])))
+
+    def add_scores(self, update: Update) -> None:
         if update.judgement:
-            self.add("score", [[update.trial, *update.judgement.scores]], [update.time])
+            row = [update.trial, *update.judgement.scores]
+            self._add(_Piece("score", [row], np.array([update.time])))
 
     def close(self) -> None:
         self._closing.set()
         self._thread.join()
+
+    def _add(self, piece: _Piece) -> None:
+        if not self._closing.is_set():
+            self._queue.put(piece)
 
     def _write_all(self) -> None:
         try:
@@ -108,31 +123,33 @@ class SessionFile:
                 self._writer.close()
 
     def _write_queued(self) -> None:
-        messages = drain(self._queue)
-        for name, stream in self._streams.items():
-            pieces = [payload for kind, payload in messages if kind == name]
-            if not pieces:
-                continue
-            for _, stamps, offset in pieces:
-                if offset is not None:
-                    self._writer.clock_offset(stream, stamps[0], offset)
-            stamps = np.concatenate([piece[1] for piece in pieces])
-            if name != "eeg" and self._is_due(name, _OFFSET_INTERVAL):
-                self._writer.clock_offset(stream, stamps[0], 0.0)  # stamped on this computer
-            values = np.concatenate([piece[0] for piece in pieces])
-            for at in range(0, len(stamps), _CHUNK):
-                self._writer.samples(stream, values[at : at + _CHUNK], stamps[at : at + _CHUNK])
-        self._look_for_losses([payload for kind, payload in messages if kind == "eeg"])
+        queued = drain(self._queue)
+        for name in self._streams:
+            if pieces := [piece for piece in queued if piece.stream == name]:
+                self._write_stream(name, pieces)
+        self._look_for_losses([piece for piece in queued if piece.stream == "eeg"])
         if self._is_due("boundary", _BOUNDARY_INTERVAL):
             self._writer.boundary()
         if self._is_due("sync", _SYNC_INTERVAL):
             self._writer.sync()
 
-    def _look_for_losses(self, pieces: Sequence[tuple[Array, Array, float | None]]) -> None:
+    def _write_stream(self, name: str, pieces: Sequence[_Piece]) -> None:
+        stream = self._streams[name]
+        for piece in pieces:
+            if piece.offset is not None:
+                self._writer.clock_offset(stream, piece.stamps[0], piece.offset)
+        stamps = np.concatenate([piece.stamps for piece in pieces])
+        if name != "eeg" and self._is_due(name, _OFFSET_INTERVAL):
+            self._writer.clock_offset(stream, stamps[0], 0.0)  # stamped on this computer
+        values = np.concatenate([piece.values for piece in pieces])
+        for at in range(0, len(stamps), _CHUNK):
+            self._writer.samples(stream, values[at : at + _CHUNK], stamps[at : at + _CHUNK])
+
+    def _look_for_losses(self, pieces: Sequence[_Piece]) -> None:
         corrected = []
-        for _, stamps, offset in pieces:
-            self._offset = self._offset if offset is None else offset
-            corrected.append(stamps + self._offset)
+        for piece in pieces:
+            self._offset = self._offset if piece.offset is None else piece.offset
+            corrected.append(piece.stamps + self._offset)
         if corrected:
             self._timeline.advance(np.concatenate(corrected))
         self._declare_losses()

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._console import warn
-from flickerlab.app._model import load_model
-from flickerlab.app.acquisition._naming import check_writable
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.core._console import warn
+from flickerlab.app.core._model import load_model
+from flickerlab.app.core._naming import check_writable
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._task import Request
 
 
@@ -32,23 +32,23 @@ def report_stem(paths: list[Path], out: Path) -> Path:
 
 
 def analyze(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app._results import analyze_and_report
+    from flickerlab.app.workflows._analyze import analyze_and_report
 
     stem = report_stem(arguments.recordings, arguments.out)
     return analyze_and_report(arguments.recordings, request_of(arguments), stem)
 
 
 def calibrate(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app._calibrating import calibrate_and_save
+    from flickerlab.app.workflows._calibrate import calibrate_and_save
 
     recordings = [read_recording(path, sfreq=arguments.sfreq) for path in arguments.recordings]
     return calibrate_and_save(recordings, request_of(arguments), arguments.out)
 
 
 def detect(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app._results import report_detection
-    from flickerlab.app.offline._detection import detect_response
-    from flickerlab.protocols._imagery import Detector
+    from flickerlab.app.paradigms.led_imagery._detection import detect_response
+    from flickerlab.app.paradigms.led_imagery._report import detection_results
+    from flickerlab.protocols._led_imagery import Detector
 
     stem = report_stem(arguments.recordings, arguments.out)
     detection = detect_response(
@@ -59,11 +59,11 @@ def detect(arguments: Namespace) -> dict[str, Any]:
         baseline=arguments.baseline,
         study=arguments.study,
     )
-    return report_detection(detection, stem)
+    return detection_results(detection).publish(stem)
 
 
 def info(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app.acquisition._channels import pick
+    from flickerlab.app.core._channels import pick
 
     recording = read_recording(arguments.recording, sfreq=arguments.sfreq)
     eeg = recording.eeg_names

@@ -8,7 +8,7 @@ from flickerlab.app.live._options import RunOptions
 
 
 def monitor(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app.live._signal_check import check_signal
+    from flickerlab.app.workflows._signal_check import check_signal
 
     return check_signal(
         RunOptions.from_flags(vars(arguments)), arguments.seconds, arguments.channels
@@ -27,9 +27,9 @@ def doctor(arguments: Namespace) -> dict[str, Any]:
 
 
 def timing(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app._display_lag import measure_lag, save_lag
-    from flickerlab.app.acquisition._naming import owner_folder
-    from flickerlab.app.acquisition._reader import read_recording
+    from flickerlab.app.core._naming import owner_folder
+    from flickerlab.app.files._reader import read_recording
+    from flickerlab.app.offline._display_lag import measure_lag, save_lag
 
     recording = read_recording(arguments.recording)
     found = measure_lag(recording, arguments.channel)

@@ -3,12 +3,12 @@
 from argparse import Namespace
 from typing import Any
 
-from flickerlab.app._console import warn
+from flickerlab.app.core._console import warn
 
 
 def export(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app._export import export as write
-    from flickerlab.app.acquisition._reader import read_recording
+    from flickerlab.app.files._export import export as write
+    from flickerlab.app.files._reader import read_recording
 
     written = []
     labels = {key: getattr(arguments, key) for key in ("participant", "task", "mains")}
@@ -22,7 +22,7 @@ def export(arguments: Namespace) -> dict[str, Any]:
 
 
 def init(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app.runner._study import write_study
+    from flickerlab.app.workflows._study import write_study
 
     task_list, kept = write_study(arguments.folder)
     if kept:

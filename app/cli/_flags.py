@@ -1,8 +1,10 @@
 """The groups of flags that several commands share."""
 
-from argparse import ArgumentParser
+from argparse import Action, ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
+from flickerlab.analysis.decoders._table import BUILT_IN, decoder_flags
 from flickerlab.app.cli._values import (
     classes,
     layers,
@@ -11,8 +13,18 @@ from flickerlab.app.cli._values import (
     targets,
 )
 
-SSVEP_DECODERS = ("adaptive", "cca", "fbcca", "mec", "trca")
-DECODERS = (*SSVEP_DECODERS, "riemann", "csp", "mlp", "committee")
+
+class _DecoderFlag(Action):
+    """Sets `decoder`, and for the user's own also `decoder_file`."""
+
+    def __call__(self, parser: ArgumentParser, flags: Namespace, typed: Any, _: Any = None) -> None:
+        vars(flags).update({"decoder_file": None} | decoder_flags(typed))
+
+
+def add_decoder(parser: ArgumentParser, default: str, family: str | None = None) -> None:
+    known = ", ".join(name for name, entry in BUILT_IN.items() if family in (None, entry.family))
+    help_text = f"{known}, an installed one, or your own as my.py:Class (default: {default})"
+    parser.add_argument("--decoder", action=_DecoderFlag, metavar="NAME", help=help_text)
 
 
 def add_channels(parser: ArgumentParser) -> None:
@@ -81,7 +93,7 @@ def add_session(parser: ArgumentParser) -> None:
     add("--session", help="a label for this sitting")
     add("--out", type=Path, metavar="DIR", help="where recordings go (default: recordings)")
     add("--trials", type=int, metavar="N", help="run this many trials")
-    add("--decoder", choices=DECODERS, help="in place of the protocol's")
+    add_decoder(parser, "the protocol's")
     add("--model", metavar="FILE", help="from `calibrate`; or latest, fitting, none")
     add_caution(parser)
     add_channels(parser)

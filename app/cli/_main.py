@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from importlib import import_module
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._console import prepare_process, say
 from flickerlab.app.cli._parser import parse
+from flickerlab.app.core._console import prepare_process, say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

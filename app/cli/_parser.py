@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.decoders._table import FLICKER
 from flickerlab.app.cli import _flags as flags
 from flickerlab.app.cli._values import (
     band,
@@ -121,7 +122,7 @@ def _analyze(commands: Any) -> None:
     flags.add_label(parser)
     add("--window", type=number(0.2, 30), metavar="S", help="its length, or the time limit")
     add("--self-paced", action="store_true", help="let the live stopping rule decide")
-    add("--decoder", choices=flags.DECODERS, help="default: the recording's, or the best")
+    flags.add_decoder(parser, "the recording's, or the best")
     add("--model", type=Path, metavar="FILE", help="from `calibrate`")
     flags.add_caution(parser)
     add("--permutations", type=number(19, 100_000, int), metavar="N", help="default: 99")
@@ -133,7 +134,7 @@ def _calibrate(commands: Any) -> None:
     add = parser.add_argument
     flags.add_label(parser)
     add("--window", type=number(0.2, 30), metavar="S", help="decide on this (default: the best)")
-    add("--decoder", choices=flags.DECODERS, help="default: the best for the recording")
+    flags.add_decoder(parser, "the best for the recording")
     add("--out", type=Path, metavar="FILE", help="default: in the participant's folder")
 
 
@@ -162,9 +163,7 @@ def _replay(commands: Any) -> None:
     add("recording", type=Path, metavar="REC")
     add("--frequencies", type=frequencies, metavar="13,21,17", help="listen for these throughout")
     flags.add_file(parser)
-    add(
-        "--decoder", choices=flags.SSVEP_DECODERS, help="in place of the recording's or the default"
-    )
+    flags.add_decoder(parser, "the recording's, or the best", FLICKER)
     add("--model", type=Path, metavar="FILE", help="from `calibrate`")
     flags.add_caution(parser)
     add("--reversing", action="store_true", help="the targets were reversing patterns")

@@ -4,8 +4,8 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from flickerlab.app._sitting import run_sitting
 from flickerlab.app.live._xvfb import lacks_display
+from flickerlab.app.workflows._sitting import run_sitting
 
 
 def run(arguments: Namespace) -> dict[str, Any]:

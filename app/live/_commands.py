@@ -10,8 +10,8 @@ from typing import Any
 import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._console import warn
 from flickerlab.app.acquisition._lsl import text_stream_info
+from flickerlab.app.core._console import warn
 
 STREAM = "Flickerlab-Commands"
 _FORMAT_VERSION = 1

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from flickerlab.analysis._selector import Update
-from flickerlab.app._console import say, warn
-from flickerlab.app._process import describe_failure
+from flickerlab.analysis.rules._selector import Update
+from flickerlab.app.core._console import say, warn
+from flickerlab.app.core._process import describe_failure
 from flickerlab.app.live._monitor import show_signal
 from flickerlab.app.live._stage import Draw, Interrupted, Stage, Stopped
-from flickerlab.protocols._schedule import PlannedTrial
+from flickerlab.protocols._base import PlannedTrial
 from flickerlab.stimuli._canvas import AMBER, GREY
 
 _RESULT_WAIT = 2.5  # s for a trial's last samples to arrive and be decoded
@@ -82,7 +82,7 @@ class Conductor:
         except (Stopped, KeyboardInterrupt) as stop:
             reason = str(stop) or "escape"
         except Exception as error:
-            stage.link.failure = stage.link.failure or describe_failure("display", error)
+            stage.link.fail(describe_failure("display", error))
             reason = "failure"
         stage.begun = False
         self.canvas.discard()

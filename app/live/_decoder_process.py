@@ -1,39 +1,63 @@
 """The process that decodes. It gets samples and the times of onsets, and never a label."""
 
-from flickerlab.app._process import PARENT_GONE, Inbox, Pipe, drain, serve
-from flickerlab.app.decoding._session import session_decoding
+import pickle
+from collections.abc import Callable
+from typing import TypeAlias
+
+from flickerlab.analysis.rules._decoding import Decoding
+from flickerlab.app.core._messages import Marker
+from flickerlab.app.core._process import Gone, Helper, Inbox, Pipe
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.live._messages import (
+    Begin,
+    ChannelVerdicts,
+    Eeg,
+    LoadDecoding,
+    News,
+    Ping,
+    Ready,
+)
+
+StartDecoding: TypeAlias = Callable[[SessionInfo], Decoding | None]
 
 
-def _decode(parent: Pipe, inbox: Inbox) -> None:
-    kind, session = inbox.get()
-    if kind == PARENT_GONE:
-        return
-    decoding = session_decoding(session)
-    if decoding is None:
-        parent.send("idle")
-        return
-    selector = decoding.selector
-    verdicts = selector.signal.verdicts
-    parent.send("ready")
-    while True:
-        # Markers first: after a delay, a trial must be open before its samples go by.
-        for kind, payload in sorted(drain(inbox, wait=1), key=lambda item: item[0] != "marker"):
-            if kind == PARENT_GONE:
-                return
-            if kind == "ping":
-                parent.send("pong")
-            elif kind == "marker" and payload[0]["event"] == "onset":
-                selector.watch(decoding.watch(*payload))
-            elif kind == "marker" and payload[0]["event"] == "abort":
-                selector.cancel(payload[0]["trial"])
-            elif kind == "eeg":
-                samples, stamps, arrived = payload
-                for update in selector.push(samples, stamps):
-                    parent.send("update", (update, arrived))
-        if selector.signal.verdicts != verdicts:
-            verdicts = selector.signal.verdicts
-            parent.send("verdicts", verdicts)
+class Decoder(Helper):
+    name = "decoder"
+    tick_seconds = 1.0
 
+    def __init__(self, parent: Pipe, inbox: Inbox) -> None:
+        super().__init__(parent, inbox)
+        self._decoding: Decoding | None = None
+        self._verdicts: list[str] = []
 
-def main() -> None:
-    serve("decoder", _decode)
+    def take(self, messages: list[object]) -> None:
+        # Samples last: after a delay, a trial must be open before its samples go by.
+        for message in sorted(messages, key=lambda message: isinstance(message, Eeg | Ping)):
+            match message:
+                case Gone():
+                    self.done = True
+                    return
+                case LoadDecoding():
+                    self._start: StartDecoding = pickle.loads(message.function)
+                case Begin():
+                    self._decoding = self._start(message.session)
+                    self.parent.send(Ready(decodes=self._decoding is not None))
+                case Ping():
+                    self.parent.send(message)
+                case Marker() if self._decoding:
+                    self._follow(self._decoding, message)
+                case Eeg() if self._decoding:
+                    self._decode(self._decoding, message)
+
+    def _follow(self, decoding: Decoding, marker: Marker) -> None:
+        if marker.fields["event"] == "onset":
+            decoding.selector.watch(decoding.watch(marker.fields, marker.time))
+        elif marker.fields["event"] == "abort":
+            decoding.selector.cancel(marker.fields["trial"])
+
+    def _decode(self, decoding: Decoding, eeg: Eeg) -> None:
+        for update in decoding.selector.push(eeg.samples, eeg.stamps):
+            self.parent.send(News(update, eeg.arrived))
+        if decoding.selector.signal.verdicts != self._verdicts:
+            self._verdicts = decoding.selector.signal.verdicts
+            self.parent.send(ChannelVerdicts(self._verdicts))

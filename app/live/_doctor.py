@@ -14,15 +14,13 @@ import numpy as np
 import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app.acquisition._channels import Channel
 from flickerlab.app.acquisition._lsl import describe, is_eeg, stream_info, visible_streams
-from flickerlab.app.acquisition._naming import check_writable, nearest_existing
+from flickerlab.app.core._channels import Channel
+from flickerlab.app.core._naming import check_writable, nearest_existing
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._screen import SYNC_REMEDY, USUAL_RATE, with_display
 from flickerlab.app.live._xvfb import lacks_display
-from flickerlab.protocols._files import load_protocol, revised
-from flickerlab.protocols._schedule import target_boxes
-from flickerlab.protocols._ssvep import SsvepProtocol
+from flickerlab.protocols._layout import arranged_boxes
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._clock import FrameClock
 from flickerlab.stimuli._field import TargetField
@@ -86,10 +84,8 @@ def _display(options: RunOptions) -> list[Check]:
 
 def _under_load(window: Any, refresh: Refresh) -> Check:
     """Forty targets that change too little to be seen, so that no warning is needed."""
-    many = [{"name": str(number), "frequency": number} for number in range(1, 41)]
-    protocol = revised(load_protocol("select"), {"targets": many})
-    assert isinstance(protocol, SsvepProtocol)
-    field = TargetField(Canvas(window), target_boxes(protocol), labels=protocol.classes)
+    boxes = arranged_boxes(40, (200, 100), labels_inside=False)
+    field = TargetField(Canvas(window), boxes, labels=[str(number) for number in range(1, 41)])
     clock = FrameClock(window.flip, refresh.rate, locked=refresh.locked, now=pylsl.local_clock)
     flips = []
     with _busy_core():

@@ -1,30 +1,36 @@
 """The display's side of everything else: the source, the recorder, the decoder and LSL."""
 
 import json
+import pickle
 import time
 from collections import deque
 from pathlib import Path
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._quality import GOOD
-from flickerlab.analysis._selector import Update
 from flickerlab.analysis._types import Array
-from flickerlab.app._console import say, warn
-from flickerlab.app._process import Child, Inbox, drain
-from flickerlab.app._session import SessionInfo
-from flickerlab.app.acquisition._channels import Channel
+from flickerlab.analysis.rules._selector import Update
+from flickerlab.analysis.signal._quality import GOOD
 from flickerlab.app.acquisition._inlet import StreamFacts
-from flickerlab.app.acquisition._session_file import frame_row, marker_info
+from flickerlab.app.acquisition._session_file import marker_info
+from flickerlab.app.acquisition._source import Source, Streaming
+from flickerlab.app.core._channels import Channel
+from flickerlab.app.core._console import say, warn
+from flickerlab.app.core._messages import Frame, Marker
+from flickerlab.app.core._process import KEPT, Child, Failed, Gone, Inbox, drain
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.live import _messages as messages
 from flickerlab.app.live._commands import CommandSender
-from flickerlab.app.live._recorder import CLOSING_SECONDS
+from flickerlab.app.live._decoder_process import StartDecoding
+from flickerlab.app.live._recorder import Recorder
 from flickerlab.stimuli._clock import Flip
 
 _START_SECONDS = 90.0  # a first import can be that slow behind a virus scanner
 _USUAL_CLOSE = 4.0
+_Answer = TypeVar("_Answer")
 
 
 class Link:
@@ -40,23 +46,28 @@ class Link:
         self.sfreq = 0.0
         self.commands: CommandSender | None = None
         self._inbox: Inbox = SimpleQueue()
-        self._answers: dict[str, Any] = {}
-        self._recorder = Child("recorder", "flickerlab.app.live._recorder", self._inbox)
+        self._answers: dict[type, Any] = {}
+        self._recorder = Child("recorder", "flickerlab.app.live._recorder:Recorder", self._inbox)
         self._source: Child | None = None
-        self._simulating = False
+        self._participant: Child | None = None  # the source, if it is simulated
         self._outlet: Any = None
         self._session: SessionInfo | None = None
         self._told: set[tuple[str, str]] = set()
 
-    def start_source(self, module: str, settings: dict[str, Any], *, simulating: bool) -> str:
+    def load_decoding(self, start: StartDecoding) -> None:
+        """Have the decoder's process do its slow imports while the stream is being found."""
+        self._recorder.send(messages.LoadDecoding(pickle.dumps(start)))
+
+    def start_source(self, source: Source) -> str:
         """Start a process that offers an EEG stream. Returns the stream's source ID."""
-        self._source, self._simulating = Child("source", module, self._inbox), simulating
-        self._source.send("start", settings)
-        return str(self._await("streaming"))
+        self._source = Child("source", source.helper, self._inbox)
+        self._participant = self._source if source.watches_screen else None
+        self._source.send(source.order)
+        return self._await(Streaming).source_id
 
     def connect(self, stream: str | None) -> StreamFacts:
-        self._recorder.send("connect", stream)
-        facts: StreamFacts = self._await("connected")
+        self._recorder.send(messages.Connect(stream))
+        facts = self._await(StreamFacts)
         self.channels, self.sfreq = facts.channels, facts.sfreq
         return facts
 
@@ -64,65 +75,43 @@ class Link:
         """Start recording and decoding. Returns the file's path."""
         self._session, self.channels = session, session.channels
         self._outlet = pylsl.StreamOutlet(marker_info(session.model_copy(update={"model": None})))
-        self._recorder.send("begin", (stem, session))
-        path: Path = self._await("recording")
-        self._await("ready")
+        self._recorder.send(messages.Begin(stem, session))
+        path = self._await(messages.FileOpened).path
+        self._await(messages.Ready)
         return path
 
     def relay_eeg(self, wanted: bool) -> None:
         """Whether the raw EEG is to come here too, into `eeg`."""
         self.eeg.clear()
-        self._recorder.send("relay", wanted)
+        self._recorder.send(messages.Relay(wanted))
 
-    def mark(self, marker: dict[str, Any], flip_time: float) -> None:
+    def mark(self, fields: dict[str, Any], flip_time: float) -> None:
         assert self._session
         shown_at = flip_time + self._session.display_lag
-        self._outlet.push_sample([json.dumps(marker)], shown_at)
-        self._recorder.send("marker", (marker, shown_at))
-        if self.commands and "command" in marker:
-            self.commands.send(marker, shown_at)
-        if self._source and self._simulating:
-            self._source.send("hear", (marker, flip_time))
+        self._outlet.push_sample([json.dumps(fields)], shown_at)
+        self._recorder.send(Marker(fields, shown_at))
+        if self.commands and "command" in fields:
+            self.commands.send(fields, shown_at)
+        if self._participant:
+            self._participant.send(Marker(fields, flip_time))
 
     def frame(self, flip: Flip, levels: Array | None, patch: bool) -> None:
+        shown = (flip.refresh, flip.dropped, levels, patch)
         if self._session:
-            row = frame_row(self._session, flip.refresh, flip.dropped, levels, patch)
-            self._recorder.send("frame", (row, flip.time + self._session.display_lag))
-        if self._source and self._simulating:
-            self._source.send("see", (levels, patch, flip.time))
+            self._recorder.send(Frame(flip.time + self._session.display_lag, *shown))
+        if self._participant:
+            self._participant.send(Frame(flip.time, *shown))
 
     def poll(self, wait: float = 0.0) -> None:
-        for kind, payload in drain(self._inbox, wait):
-            if kind == "update":
-                self.updates.append(payload)
-            elif kind == "eeg":
-                self.eeg.append(payload)
-            elif kind == "flowing":
-                self.flowing = payload
-                say("The EEG is back." if payload else "Warning: the EEG stream has stopped.")
-            elif kind == "verdicts":
-                self._name_dead_channels(payload)
-            elif kind == "no decoder":
-                self.decoding = False
-                warn(f"The decoder {payload}. Recording goes on without feedback.")
-            elif kind == "warning":
-                warn(payload)
-            elif kind == "error":
-                self.failure = self.failure or payload
-            elif kind.endswith(" gone"):
-                self.failure = self.failure or (
-                    f"The {kind.split()[0]} process ended unexpectedly. What was recorded up to "
-                    "then is kept. Start the run again."
-                )
-            else:
-                self._answers[kind] = payload
+        for message in drain(self._inbox, wait):
+            self._handle(message)
 
     def close(self) -> None:
         """Wait for the file to be whole. If it is not, `failure` says so."""
-        self._recorder.send("finish")
+        self._recorder.send(messages.Finish())
         if not self._recorder.has_ended(_USUAL_CLOSE):
             say("Still writing the recording. Do not close this program.")
-            self._recorder.has_ended(CLOSING_SECONDS)
+            self._recorder.has_ended(Recorder.grace_seconds)
         self._recorder.stop(patience=0)
         self._recorder.close()
         if self._source:
@@ -130,12 +119,40 @@ class Link:
         self._outlet = None
         if self.commands:
             self.commands.close()
-        last_words = dict(drain(self._inbox))
-        self.failure = self.failure or last_words.get("error")
-        if "closed" not in last_words and "closed" not in self._answers:
-            self.failure = self.failure or (
+        for message in drain(self._inbox):
+            if isinstance(message, Failed | messages.FileClosed | messages.Notice):
+                self._handle(message)
+        if messages.FileClosed not in self._answers:
+            self.fail(
                 "The recording could not be closed, so its end may be missing. Check the disk."
             )
+
+    def fail(self, message: str) -> None:
+        """The first failure is the cause of any others."""
+        self.failure = self.failure or message
+
+    def _handle(self, message: object) -> None:
+        match message:
+            case messages.News():
+                self.updates.append((message.update, message.arrived))
+            case messages.Eeg():
+                self.eeg.append(message.samples)
+            case messages.Flowing():
+                self.flowing = message.flowing
+                say("The EEG is back." if self.flowing else "Warning: the EEG stream has stopped.")
+            case messages.ChannelVerdicts():
+                self._name_dead_channels(message.verdicts)
+            case messages.DecoderLost():
+                self.decoding = False
+                warn(f"{message.message} Recording goes on without feedback.")
+            case messages.Notice():
+                warn(message.message)
+            case Failed():
+                self.fail(message.message)
+            case Gone():
+                self.fail(f"The {message.peer} process ended unexpectedly. {KEPT}")
+            case _:
+                self._answers[type(message)] = message
 
     def _name_dead_channels(self, verdicts: list[str]) -> None:
         assert self._session
@@ -145,7 +162,7 @@ class Link:
                 self._told.add((name, verdict))
                 warn(f"Channel {name} is {verdict}, and is left out while that lasts.")
 
-    def _await(self, kind: str) -> Any:
+    def _await(self, kind: type[_Answer]) -> _Answer:
         deadline = time.monotonic() + _START_SECONDS
         while kind not in self._answers:
             if self.failure:
@@ -156,4 +173,5 @@ class Link:
                     "Close other programs and start again."
                 )
             self.poll(wait=0.1)
-        return self._answers.pop(kind)
+        answer: _Answer = self._answers.pop(kind)
+        return answer

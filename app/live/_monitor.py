@@ -5,10 +5,10 @@ import contextlib
 import numpy as np
 from PIL import Image
 
-from flickerlab.analysis import _quality as quality
-from flickerlab.analysis._filters import FilterSpec, StreamFilter
 from flickerlab.analysis._types import Array
-from flickerlab.app.acquisition._channels import pick
+from flickerlab.analysis.signal import _quality as quality
+from flickerlab.analysis.signal._filters import FilterSpec, StreamFilter
+from flickerlab.app.core._channels import pick
 from flickerlab.app.live._stage import Stage, Stopped
 from flickerlab.stimuli._canvas import AMBER, GREEN, RED
 from flickerlab.stimuli._traces import ROWS, Trace, paint_traces

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from flickerlab.app._model import Model
+from flickerlab.app.core._model import Model
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class RunOptions:
     photodiode: bool = False
     check_signal: bool = False
     decoder: str | None = None  # only if the user named one
+    decoder_file: Path | None = None  # where it is, if it is the user's own
     text: str | None = None
     udp: str | None = None
     model: str | None = None  # a file, "latest", "fitting" (the latest, if any) or "none"

@@ -6,10 +6,9 @@ from typing import Any
 import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._console import say, warn
+from flickerlab.app.core._console import say, warn
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
-from flickerlab.protocols._ssvep import SsvepProtocol
 from flickerlab.stimuli._flicker import check_showable
 from flickerlab.stimuli._refresh import Refresh, measure_refresh
 
@@ -33,9 +32,9 @@ def with_display(options: RunOptions) -> RunOptions:
     return replace(options, yes=True)
 
 
-def check_targets(protocol: SsvepProtocol, nominal: float | None) -> None:
+def check_frequencies(frequencies: list[float], nominal: float | None) -> None:
     try:
-        check_showable([target.frequency for target in protocol.targets], nominal or USUAL_RATE)
+        check_showable(frequencies, nominal or USUAL_RATE)
     except FlickerlabError as error:
         unknown = " This screen does not state its rate; if it is faster, give --refresh-rate."
         raise FlickerlabError(str(error) + ("" if nominal else unknown)) from None

@@ -2,40 +2,43 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
 
+from flickerlab.app.acquisition._board import board_source
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._lsl import confine_to_loopback
+from flickerlab.app.acquisition.simulator._participant import Response, Simulation
+from flickerlab.app.acquisition.simulator._process import simulated_source
+from flickerlab.app.live._decoder_process import StartDecoding
 from flickerlab.app.live._link import Link
 from flickerlab.app.live._options import RunOptions
-from flickerlab.protocols._kinds import Protocol
-
-
-def simulator_settings(options: RunOptions) -> dict[str, Any]:
-    return {
-        "person": options.participant,
-        "seed": options.seed,
-        "strength": options.sim_strength,
-        "photodiode": options.photodiode,
-        "lag": options.sim_lag,
-    }
+from flickerlab.protocols._base import BaseProtocol
 
 
 @contextlib.contextmanager
-def connected(protocol: Protocol, options: RunOptions) -> Iterator[tuple[Link, StreamFacts]]:
+def connected(
+    protocol: BaseProtocol,
+    options: RunOptions,
+    response: type[Response],
+    decoding: StartDecoding | None = None,
+) -> Iterator[tuple[Link, StreamFacts]]:
+    """`response` is that of a simulated participant, should the options ask for one."""
     if options.is_artificial:
         confine_to_loopback()
-    link, stream = Link(), options.stream
-    try:
+    with contextlib.closing(Link()) as link:
+        stream = options.stream
+        if decoding:
+            link.load_decoding(decoding)
         if options.simulate:
-            settings = {"protocol": protocol, **simulator_settings(options)}
-            module = "flickerlab.app.acquisition.simulator._process"
-            stream = link.start_source(module, settings, simulating=True)
-        elif options.board:
-            settings = {"name": options.board, "address": options.board_address}
-            stream = link.start_source(
-                "flickerlab.app.acquisition._board", settings, simulating=False
+            simulation = Simulation(
+                protocol,
+                response,
+                person=options.participant,
+                seed=options.seed,
+                strength=options.sim_strength,
+                photodiode=options.photodiode,
+                lag=options.sim_lag,
             )
+            stream = link.start_source(simulated_source(simulation))
+        elif options.board:
+            stream = link.start_source(board_source(options.board, options.board_address))
         yield link, link.connect(stream)
-    finally:
-        link.close()

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flickerlab.analysis._rate import true_rate
 from flickerlab.analysis._types import Array
-from flickerlab.app._session import SessionInfo
+from flickerlab.analysis.signal._rate import true_rate
+from flickerlab.app.core._session import SessionInfo
 from flickerlab.stimuli._refresh import RefreshWatch
 
 _EEG_SECONDS = 30.0  # between checks

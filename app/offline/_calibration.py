@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._metrics import itr
-from flickerlab.analysis._quality import GOOD
-from flickerlab.analysis._significance import Conditions, Significance, accuracy_after_choice
-from flickerlab.app._model import Model
+from flickerlab.analysis.signal._quality import GOOD
+from flickerlab.analysis.statistics._metrics import itr
+from flickerlab.analysis.statistics._significance import (
+    Conditions,
+    Significance,
+    accuracy_after_choice,
+)
+from flickerlab.app.core._model import Model
 from flickerlab.app.offline._facts import channel_health
 from flickerlab.app.offline._scores import significance_of
 from flickerlab.app.offline._task import Task
@@ -46,6 +50,10 @@ class Calibration:
 def blank_model(tasks: Sequence[Task], decoder: str, *, at_least: int = 2) -> Model:
     """A model that has learned nothing yet. Refuses recordings that cannot make one together."""
     first = tasks[0]
+    if len(first.classes) < 2:
+        raise FlickerlabError(
+            f"{first.recording.path.name} has one class, so there is no model to make."
+        )
     sessions = [task.recording.session for task in tasks if task.recording.session]
     people = sorted({session.participant for session in sessions})
     if len(people) > 1:
@@ -70,7 +78,6 @@ def blank_model(tasks: Sequence[Task], decoder: str, *, at_least: int = 2) -> Mo
         channels=first.names,
         classes=first.classes,
         frequencies=first.frequencies,
-        reversing=first.reversing,
         window=0,
         expected_accuracy=0,
         arrays={},

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from flickerlab.analysis._filters import FilterSpec
-from flickerlab.analysis._rules import Collector
-from flickerlab.analysis._selector import Selector, Watch
-from flickerlab.analysis._signal import Signal, Window
-from flickerlab.app.acquisition._recording import Recording
+from flickerlab.analysis.rules._selector import Selector, Watch
+from flickerlab.analysis.rules._windows import Collector
+from flickerlab.analysis.signal._filters import FilterSpec
+from flickerlab.analysis.signal._signal import Signal, Window
+from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._replay import run_through
 
 _Result = TypeVar("_Result")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flickerlab.analysis._quality import GOOD, channel_verdicts
 from flickerlab.analysis._types import Array
-from flickerlab.app._session import SessionInfo
-from flickerlab.app.acquisition._recording import Recording
+from flickerlab.analysis.signal._quality import GOOD, channel_verdicts
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._recording import Recording
 
 _PIECE_SECONDS = 4.0
 _MAX_PIECES = 150
@@ -39,7 +39,7 @@ class Facts:
 def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
     results = [m for m in recording.markers("result") if m.fields["selected"] is not None]
     session = recording.session
-    waits = session is not None and not session.feedback_is_immediate
+    waits = session is not None and not session.protocol.feedback_is_immediate
     lag = session.display_lag if session else 0.0
     return Facts(
         recording.path.name,

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from flickerlab.analysis._selector import Selector, Update, Watch
-from flickerlab.app.acquisition._recording import Recording
-from flickerlab.app.decoding._stream import Decoding
+from flickerlab.analysis.rules._decoding import Decoding
+from flickerlab.analysis.rules._selector import Selector, Update, Watch
+from flickerlab.app.files._recording import Recording
 
 _PIECE = 16_384  # samples converted to floats at a time
 _LATE_END = 0.15  # s by which the flicker may end before the time that its marker announced

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from flickerlab.analysis import _metrics as metrics
-from flickerlab.analysis._significance import Conditions, Significance, agreement_test
 from flickerlab.analysis._types import Array
+from flickerlab.analysis.statistics import _metrics as metrics
+from flickerlab.analysis.statistics._significance import Conditions, Significance, agreement_test
 from flickerlab.app.offline._trials import NOT_DECODED, TRAINING, Trial
 
 _UNKNOWN = Conditions()

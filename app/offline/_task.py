@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._model import Model
-from flickerlab.app.acquisition._channels import OCCIPITAL, pick
-from flickerlab.app.acquisition._recording import Recording
+from flickerlab.app.core._channels import pick
+from flickerlab.app.core._model import Model
+from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._trials import Trial, flag_gaps, recorded_trials
 
 
 @dataclass(frozen=True)
 class Request:
-    """The flags that `analyze` and `calibrate` share."""
+    """The flags that `analyze`, `calibrate` and `replay` share."""
 
     targets: dict[str, float] = field(default_factory=dict)  # event name: Hz
     rest: Sequence[str] = ()
@@ -23,6 +24,7 @@ class Request:
     channels: Sequence[str] = ()
     sfreq: float | None = None
     decoder: str | None = None
+    decoder_file: Path | None = None  # where it is, if it is the user's own
     model: Model | None = None
     offset: float | None = None
     window: float | None = None
@@ -32,6 +34,7 @@ class Request:
     study: bool = True
     hidden: Sequence[int] | None = None
     permutations: int = 99
+    frequencies: Sequence[str] = ()  # to listen for in a replay, as they were typed
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,6 @@ class Task:
     recording: Recording
     classes: list[str]
     frequencies: list[float]  # empty if nothing flickered
-    reversing: bool
     trials: list[Trial]
     channels: list[int]
     own: bool  # whether the labels and trial lengths come from Flickerlab's markers
@@ -71,32 +73,35 @@ class Task:
         return self.recording.start + trial.onset
 
 
-def task_of(recording: Recording, request: Request) -> Task:
+def task_of(recording: Recording, request: Request, region: str | None = None) -> Task:
+    """`region` is where on the head to decode, if neither the flags nor the recording say."""
     session = recording.session
     own = not (request.targets or request.classes)
+    frequencies = list(request.targets.values())
     if named := class_in_name(recording, request.classes):
-        classes, frequencies, reversing = list(request.classes), [], False
+        classes = list(request.classes)
         trials = [Trial(str(recording.path), 0.0, named, seconds=recording.seconds)]
     elif not own:
         classes = list(request.targets or request.classes)
-        frequencies, reversing = list(request.targets.values()), request.reversing
         trials = event_trials(recording, classes, request.rest, request.seconds)
     elif session:
         classes, frequencies = session.protocol.classes, session.frequencies
-        reversing = session.reversing
         trials = [
             replace(trial, selected=None, seconds=min(trial.seconds, request.seconds or np.inf))
             for trial in recorded_trials(recording)
         ]
     else:
-        raise FlickerlabError(
-            f"{recording.path.name} does not say what its events mean. Add --targets EVENT=HZ,... "
-            f"or --classes EVENT,... {_events_in(recording)}"
-        )
-    region = OCCIPITAL if frequencies else None
+        raise unlabelled(recording)
     channels = channels_of(recording, request.channels, region, request.model)
     timed = own or request.seconds is not None
-    return Task(recording, classes, frequencies, reversing, trials, channels, own, timed)
+    return Task(recording, classes, frequencies, trials, channels, own, timed)
+
+
+def unlabelled(recording: Recording) -> FlickerlabError:
+    return FlickerlabError(
+        f"{recording.path.name} does not say what its events mean. Add --targets EVENT=HZ,... "
+        f"or --classes EVENT,... {_events_in(recording)}"
+    )
 
 
 def channels_of(

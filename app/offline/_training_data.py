@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.analysis._fingerprint import find_prints, take_prints, whitening_weights
-from flickerlab.analysis._quality import GOOD, dead_channels
-from flickerlab.app._model import Model, TrainingData
+from flickerlab.analysis.signal._fingerprint import find_prints, take_prints, whitening_weights
+from flickerlab.analysis.signal._quality import GOOD, dead_channels
+from flickerlab.app.core._model import Model, TrainingData
 from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import TRAINING, Trial
 

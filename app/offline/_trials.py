@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flickerlab.app.acquisition._recording import Recording
-from flickerlab.protocols._ssvep import SsvepProtocol
+from flickerlab.app.files._recording import Recording
 
 DROPPED_FRAMES, GAP, NOT_DECODED = "dropped frames", "lost samples", "not decoded"
 TRAINING, SHORT = "training data of the model", "decided on less EEG than the window"
@@ -72,7 +71,7 @@ def recorded_trials(recording: Recording) -> list[Trial]:
             dropped,
             [DROPPED_FRAMES] if dropped else [],
         )
-        if session and session.stops_on_selection:
+        if session and session.protocol.stops_on_selection:
             trial.ended_by_selection = trial.selected is not None
         if "decided" not in result.fields and expects_decisions:
             trial.flags.append(NOT_DECODED)
@@ -98,7 +97,7 @@ def flag_gaps(recording: Recording, trials: list[Trial]) -> None:
 
 
 def recorded_selections(recording: Recording) -> list[dict[str, Any]]:
-    """The selections made live, on the LSL clock."""
+    """The selections of flickering targets that were made live, on the LSL clock."""
     session = recording.session
     if session is None or not session.frequencies:
         return []
@@ -112,8 +111,7 @@ def recorded_selections(recording: Recording) -> list[dict[str, Any]]:
 
 def typed_text(recording: Recording) -> str | None:
     """What a speller had on its screen at the end. None for any other recording."""
-    protocol = recording.session.protocol if recording.session else None
-    if not (isinstance(protocol, SsvepProtocol) and protocol.trials.mode == "speller"):
+    if not (recording.session and recording.session.protocol.spells):
         return None
     texts = [m.fields["typed"] for m in recording.markers("result") if "typed" in m.fields]
     return str(texts[-1]) if texts else ""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flickerlab.analysis._quality import GOOD
+from flickerlab.analysis.signal._quality import GOOD
 from flickerlab.app.offline._facts import Facts
 from flickerlab.app.offline._scores import Scores
 from flickerlab.app.offline._trials import SHORT, TRAINING, Trial

@@ -10,7 +10,7 @@ from typing import Literal
 
 from jinja2 import Environment
 
-from flickerlab.app.acquisition._naming import write_new
+from flickerlab.app.core._naming import write_new
 from flickerlab.app.offline._trials import Trial
 
 

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from flickerlab.analysis._metrics import confidence_interval
+from flickerlab.analysis.statistics._metrics import confidence_interval
 from flickerlab.app.offline._calibration import Calibration
 from flickerlab.app.offline._scores import Scores
 from flickerlab.app.report._page import Report

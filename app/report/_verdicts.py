@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from flickerlab.analysis._significance import LEVEL, TRIALS
+from flickerlab.analysis.statistics._significance import LEVEL, TRIALS
 from flickerlab.app.offline._scores import Scores
 from flickerlab.app.offline._trials import TRAINING, Trial
 from flickerlab.app.report._common import p_text, percent

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app._console import prepare_process, say
+from flickerlab.analysis.decoders._table import names_a_file
+from flickerlab.app.core._console import prepare_process, say
 
 
 def launch(protocol: str | Path, **flags: Any) -> None:
@@ -24,7 +25,7 @@ def launch(protocol: str | Path, **flags: Any) -> None:
     beside = _script_folder() / protocol
 
     def work() -> None:
-        from flickerlab.app._sitting import run_sitting
+        from flickerlab.app.workflows._sitting import run_sitting
 
         given = _parsed(["run", str(beside if beside.is_file() else protocol)], flags)
         if failure := run_sitting(given, ask=not given["yes"]).get("error"):
@@ -38,8 +39,8 @@ def launch_signal_check(**flags: Any) -> None:
 
     def work() -> None:
         from flickerlab.app.live._options import RunOptions
-        from flickerlab.app.live._signal_check import check_signal
-        from flickerlab.app.runner._dialog import ask_for_source
+        from flickerlab.app.workflows._dialog import ask_for_source
+        from flickerlab.app.workflows._signal_check import check_signal
 
         given = _parsed(["monitor"], flags)
         if answered := given if given["yes"] else ask_for_source(given):
@@ -61,6 +62,8 @@ def _parsed(command: list[str], flags: dict[str, Any]) -> dict[str, Any]:
     folder = _script_folder()
     # The scripts that come with Flickerlab lie in its installation, which is no place for data.
     home = Path.home() / "Flickerlab" if folder == Path(__file__).resolve().parent else folder
+    if names_a_file(str(flags.get("decoder"))):
+        flags = {**flags, "decoder": folder / flags["decoder"]}
     for name, value in flags.items():
         flag = f"--{name.replace('_', '-')}"
         text = ",".join(map(str, value)) if isinstance(value, list | tuple) else value
@@ -82,7 +85,7 @@ def _guarded(work: Callable[[], None]) -> None:
             traceback.print_exc()
             message = f"Flickerlab failed unexpectedly: {error!r}. Any recording is kept."
         say(f"Error: {message}")
-        from flickerlab.app.runner._dialog import show_error
+        from flickerlab.app.workflows._dialog import show_error
 
         show_error(message)
         sys.exit(2)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from flickerlab.analysis._coherence import RunningTest, coherence, critical_value, detect
-from flickerlab.analysis._detection_rates import EPOCH_COUNTS, roc_of
+from flickerlab.analysis.statistics._coherence import coherence, critical_value
+from flickerlab.analysis.statistics._detection import detect
+from flickerlab.analysis.statistics._detection_rates import EPOCH_COUNTS, roc_of
+from flickerlab.analysis.statistics._sequential import RunningTest
 from support.data import recordings
 from support.resting import made_up_epochs, resting_eeg
 
@@ -47,7 +49,7 @@ def test_the_running_test_may_be_looked_at_after_every_epoch(resting):
             *resting[draw % 6], 40, np.random.default_rng(draw), microvolts
         ):
             test.add(epoch)
-            if test.log_wealth >= np.log(20):
+            if test.log_evidence >= np.log(20):
                 return True
         return False
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import eigh, toeplitz
 
 from flickerlab.analysis import MEC, TRCA
-from flickerlab.analysis._signal import Window
+from flickerlab.analysis.signal._signal import Window
 
 SFREQ, FREQUENCIES = 128, [15, 12, 60 / 7]
 
@@ -48,7 +48,7 @@ def test_mec_gives_the_published_statistic():
     for trial in coloured_trials(3)[0]:
         unfiltered = Window(trial[None], trial[None, :, :0], np.arange(6))
         expected = [published_mec(trial, frequency) for frequency in FREQUENCIES]
-        assert MEC(FREQUENCIES, SFREQ)._score(unfiltered) == pytest.approx(expected, rel=1e-8)
+        assert MEC(FREQUENCIES, SFREQ).score_window(unfiltered) == pytest.approx(expected, rel=1e-8)
 
 
 def test_trca_gives_the_published_correlations():

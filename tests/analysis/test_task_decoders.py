@@ -5,10 +5,10 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
 from flickerlab.analysis import CSP, MLP, Committee, FlickerlabError, Riemann
-from flickerlab.analysis._mlp import band_powers
-from flickerlab.analysis._network import Network, powell_beale
-from flickerlab.analysis._signal import Window
-from flickerlab.analysis._validation import CrossValidation, stratified_folds
+from flickerlab.analysis.decoders._mlp import band_powers
+from flickerlab.analysis.decoders._network import Network, powell_beale
+from flickerlab.analysis.signal._signal import Window
+from flickerlab.analysis.statistics._validation import CrossValidation, stratified_folds
 
 DECODERS = [Riemann, CSP, MLP, Committee]
 
@@ -53,9 +53,9 @@ def test_a_fitted_decoder_survives_another_unit_and_a_dead_channel(decoder):
     fitted = decoder(200).fit(data[:30], labels[:30])
     assert fitted.score(1e-6 * data[30:], labels[30:]) > 0.9
     assert fitted.score(data[30:], labels[30:]) > 0.9
-    bands = len(fitted._filters().bands)
+    bands = len(fitted.filters().bands)
     window = Window(np.tile(data[31, :5], (bands, 1, 1)), np.empty(0), np.arange(5))
-    assert fitted._score(window).argmax() == 1
+    assert fitted.score_window(window).argmax() == 1
 
 
 def test_an_unfitted_decoder_says_so():

@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flickerlab.app._results import report_run
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
+from flickerlab.app.workflows._analyze import report_run
 from flickerlab.protocols._files import load_protocol
-from flickerlab.protocols._schedule import target_boxes
 from flickerlab.protocols._spelling import next_key
 from flickerlab.stimuli import Canvas, Flicker, TargetField
 from flickerlab.stimuli._robot import Robot
@@ -36,7 +35,7 @@ def test_the_speller_has_40_keys_coded_by_frequency_and_phase():
 
 def test_the_keys_emit_a_sinusoid_once_gamma_is_allowed_for(window):
     speller = load_protocol("speller")
-    boxes, hertz = target_boxes(speller), np.array([target.hertz for target in speller.targets])
+    boxes, hertz = speller.boxes, np.array([target.hertz for target in speller.targets])
     field = TargetField(
         Canvas(window), boxes, labels=speller.classes, labels_inside=True, pattern="sinusoid"
     )

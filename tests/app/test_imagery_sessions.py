@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import pyxdf
 
-from flickerlab.app._results import report_run
-from flickerlab.app._sitting import prepared
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._trials import recorded_trials
+from flickerlab.app.workflows._analyze import report_run
+from flickerlab.app.workflows._sitting import prepared
 from flickerlab.protocols._files import builtin_files
 from flickerlab.protocols._schedule import schedule
 from support.cli import Running, refusal, result

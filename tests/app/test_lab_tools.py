@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from flickerlab.analysis._quality import channel_verdicts
-from flickerlab.app._display_lag import measure_lag, saved_lag
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.analysis.signal._quality import channel_verdicts
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.offline._display_lag import measure_lag, saved_lag
 from flickerlab.stimuli._wording import wording
 from support.cli import Running, refusal, result
 from support.pixels import picture

@@ -10,7 +10,7 @@ import pylsl
 import pytest
 import pyxdf
 
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.files._reader import read_recording
 from support.cli import Running, refusal, result, survivors
 from support.data import LED_TARGETS, recordings
 from support.listener import Listener

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from flickerlab.analysis import FlickerlabError
-from flickerlab.app._model import load_model
+from flickerlab.app.core._model import load_model
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
 from support.cli import Running, refusal, result
 from support.files import TARGETS, flicker_file

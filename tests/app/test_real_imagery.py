@@ -8,13 +8,14 @@ import pytest
 from sklearn.neural_network import MLPClassifier
 
 from flickerlab.analysis import MLP
-from flickerlab.analysis._validation import CrossValidation
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.analysis.statistics._validation import CrossValidation
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._task import Request, task_of
-from flickerlab.app.offline._task_epochs import Epochs
+from flickerlab.app.paradigms.mental_tasks._epochs import Epochs
 from support.cli import refusal, result
 from support.data import recordings
 
+pytestmark = pytest.mark.slow
 HANDS, FISTS_AND_FEET = ("04", "08", "12"), ("06", "10", "14")
 
 
@@ -40,8 +41,8 @@ def test_the_mlp_comes_within_3_points_of_scikit_learns(numbers):
     features, codes, folds = epochs.features(decoder), epochs.codes, epochs.folds()
     theirs = []
     for fold in range(10):
-        decoder._fit_scaling(features[folds != fold])
-        windows = decoder._scaled(features).reshape(-1, features.shape[2])
+        decoder.fit_scaling(features[folds != fold])
+        windows = decoder.scaled(features).reshape(-1, features.shape[2])
         labels, tested = (np.repeat(values, features.shape[1]) for values in (codes, folds == fold))
         network = MLPClassifier((80,), random_state=0).fit(windows[~tested], labels[~tested])
         theirs += list(network.predict(windows[tested]) == labels[tested])

@@ -5,15 +5,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.decoding._ssvep import SsvepSetup
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import replay_freely
-from flickerlab.app.offline._ssvep import forced_choices
 from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
+from flickerlab.app.paradigms.ssvep._planning import forced_choices
 from flickerlab.protocols._ssvep import SsvepDecoder
 from support.cli import refusal, result
 from support.data import LED_TARGETS, ROOT, recordings
 
+pytestmark = pytest.mark.slow
 LED_FLAGS = ("--targets", "2=13,3=21,4=17", "--rest", "1")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.files._reader import read_recording
 from flickerlab.protocols._files import builtin_files, load_protocol
 from support.cli import Running, result
 from support.desktop import Desktop, needs_x11

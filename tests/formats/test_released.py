@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flickerlab.app._model import load_model
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.decoding._imagery import task_decoding
-from flickerlab.app.decoding._session import session_decoding
-from flickerlab.app.live._model_choice import with_model
+from flickerlab.app.core._model import load_model
+from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._trials import recorded_trials
+from flickerlab.app.paradigms.mental_tasks._decoding import task_decoding
+from flickerlab.app.paradigms.ssvep._decoding import start_decoding
+from flickerlab.app.workflows._model_choice import with_model
 from flickerlab.protocols._files import load_protocol
 from support.cli import result
 
@@ -27,8 +27,8 @@ def released_scores(decoder):
 
 def flicker_scores(decoder):
     recording = read_recording(V1 / "recording.xdf")
-    session = with_model(recording.session, load_model(V1 / f"{decoder}.json"), follow=True)
-    decoding = session_decoding(session)
+    session = with_model(recording.session, load_model(V1 / f"{decoder}.json"))
+    decoding = start_decoding(session)
     watches = [decoding.watch(onset.fields, onset.time) for onset in recording.markers("onset")]
     updates = run_through(recording, session.decoded, decoding.selector, watches)
     return np.array([update.judgement.scores for update in updates if update.judgement])

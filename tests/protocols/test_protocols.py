@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 from flickerlab.protocols._files import builtin_files, load_protocol
-from flickerlab.protocols._schedule import schedule, shared_harmonics
+from flickerlab.protocols._schedule import schedule
 from support.cli import refusal, result
 
 FIVE_LETTERS = builtin_files()["five-letters"].read_text(encoding="utf-8")
@@ -20,7 +20,7 @@ def test_five_letters_is_as_published():
     )
     assert protocol.timing.feedback == 1
     assert [trial.label for trial in schedule(protocol, seed=0)] == list("ABCDE") * 20
-    (warning,) = shared_harmonics(protocol)
+    (warning,) = protocol.warnings()
     assert "15 Hz" in warning and "7.5 Hz" in warning
 
 

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flickerlab.protocols._files import load_protocol
-from flickerlab.protocols._schedule import target_boxes
 from flickerlab.stimuli import Flicker, TargetField
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._window import open_window
@@ -25,7 +24,7 @@ def formula(frequencies, refresh):
 
 def setup(window, name):
     protocol = load_protocol(name)
-    boxes = target_boxes(protocol)
+    boxes = protocol.boxes
     field = TargetField(Canvas(window), boxes, pattern=protocol.stimulus.pattern)
     # In a checkerboard these are two neighbouring checks.
     points = [(x + side * 12, y + 12) for side in (1, -1) for x, y, _, _ in boxes]

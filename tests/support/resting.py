@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from flickerlab.analysis._coherence import band_coefficients, epoch_filters, free_of_artefacts
-from flickerlab.analysis._filters import StreamFilter
-from flickerlab.app.acquisition._channels import pick
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.analysis.signal._filters import StreamFilter
+from flickerlab.analysis.statistics._coherence import (
+    band_coefficients,
+    epoch_filters,
+    free_of_artefacts,
+)
+from flickerlab.app.core._channels import pick
+from flickerlab.app.files._reader import read_recording
 
 SITES = ("C3", "Cz", "C4", "F4", "P4")
 PATTERN = np.array([0.3, 0.8, 1.0, 0.5, 0.4])  # largest over the right motor cortex

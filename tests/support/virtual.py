@@ -1,37 +1,40 @@
-"""Whole sessions on a virtual clock: the real conductor, simulator, decoder and file."""
+"""Whole sessions on a virtual clock, through the same code as a live run.
 
-import json
+Only the edges are replaced: the clock, the screen, LSL, and the processes and the thread that
+would wait on them. The helpers run in this process, and get their turn at every flip.
+"""
+
+import contextlib
 from collections import deque
+from importlib import import_module
 from pathlib import Path
+from queue import SimpleQueue
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
-from flickerlab.app.acquisition._inlet import StreamFacts
-from flickerlab.app.acquisition._lsl import stream_info
-from flickerlab.app.acquisition._naming import recording_stem
-from flickerlab.app.acquisition._reader import read_recording
-from flickerlab.app.acquisition._session_file import SessionFile, frame_row
-from flickerlab.app.acquisition.simulator._participant import Participant
-from flickerlab.app.decoding._session import session_decoding
-from flickerlab.app.live._model_choice import with_chosen_model
+from flickerlab.app.acquisition.simulator._process import Simulator
+from flickerlab.app.core._process import Failed, Gone, describe_failure, drain
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.live import _decoder_keeper, _link, _recorder
 from flickerlab.app.live._options import RunOptions
-from flickerlab.app.live._run import conductor_for, describe_session
-from flickerlab.app.live._source import simulator_settings
-from flickerlab.app.live._ssvep import protocol_flicker
-from flickerlab.app.live._stage import Stage
+from flickerlab.app.workflows import _run
 from flickerlab.protocols._files import load_protocol, revised
-from flickerlab.protocols._schedule import schedule
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._clock import FrameClock
-from flickerlab.stimuli._photodiode import Patch
-from flickerlab.stimuli._wording import wording
+from support.virtual_lsl import Loopback
+
+FIRST_FRAME = 1000.0  # the time at which a session's first screen is drawn
+_SETTING_UP = 7.0  # s to find the stream and measure the screen
+_CHUNK_SECONDS = 0.125  # longer than the live simulator's, for speed
 
 
 class VirtualScreen:
     """Flips wait for the next refresh. `stalls(time)` gives the seconds a frame takes to draw."""
 
     def __init__(self, rate=60.0, stalls=lambda time: 0.0):
-        self.rate, self.time, self._stalls = rate, 1000.0, stalls
+        self.rate, self.time, self._stalls = rate, FIRST_FRAME, stalls
 
     def now(self):
         return self.time
@@ -40,11 +43,12 @@ class VirtualScreen:
         self.time += seconds
 
     def flip(self):
-        self.time += self._stalls(self.time - 1000)
-        self.time = 1000 + (np.floor((self.time - 1000) * self.rate + 1e-6) + 1) / self.rate
+        self.time += self._stalls(self.time - FIRST_FRAME)
+        refresh = np.floor((self.time - FIRST_FRAME) * self.rate + 1e-6) + 1
+        self.time = FIRST_FRAME + refresh / self.rate
 
-    def clock(self, flip=None):
-        return FrameClock(flip or self.flip, self.rate, locked=True, now=self.now, sleep=self.sleep)
+    def clock(self):
+        return FrameClock(self.flip, self.rate, locked=True, now=self.now, sleep=self.sleep)
 
 
 class Unseen:
@@ -64,99 +68,136 @@ class Unseen:
     labels = boxes
 
 
-class VirtualLink:
-    """A `Link` whose simulator, decoder and file live in this process."""
+class _InProcess:
+    """A `Child` whose helper answers at once, in this process."""
 
-    def __init__(self, screen, participant, session, stem, header):
-        self.flowing, self.failure, self.updates = True, None, deque()
-        self._screen, self._participant, self._session = screen, participant, session
-        self._decoding = session_decoding(session)
-        self.decoding = self._decoding is not None
-        self._selector = self._decoding and self._decoding.selector
-        self.file = SessionFile(stem, session, header, print)
-        self._start, self._sent = screen.now() - 3, 0
+    def __init__(self, world, name, helper, inbox):
+        module, _, class_name = helper.partition(":")
+        kind = getattr(import_module(module), class_name)
+        self._world, self._name, self._parent_inbox = world, name, inbox
+        self._helper = kind(SimpleNamespace(send=inbox.put), SimpleQueue())
+        self._busy = self._ended = False
+        world.steps.append(self.step)
 
-    def mark(self, marker, time):
-        self._participant.hear(marker, time)
-        time += self._session.display_lag
-        self.file.add("marker", [json.dumps(marker)], [time])
-        if self.decoding and marker["event"] == "onset":
-            self._selector.watch(self._decoding.watch(marker, time))
-        if self.decoding and marker["event"] == "abort":
-            self._selector.cancel(marker["trial"])
+    def send(self, message):
+        self._helper.inbox.put(message)
+        self.step()
 
-    def frame(self, flip, levels, patch):
-        row = frame_row(self._session, flip.refresh, flip.dropped, levels, patch)
-        self.file.add("frame", [row], [flip.time + self._session.display_lag])
-        self._participant.see(levels, patch, flip.time)
-
-    def poll(self):
-        sfreq = self._participant.sfreq
-        due = int((self._screen.now() - self._start) * sfreq)
-        if due - self._sent < 0.125 * sfreq:
+    def step(self):
+        if self._busy or self._ended:
             return
-        times = self._start + np.arange(self._sent, due) / sfreq
-        samples = self._participant.samples(times).astype(np.float32)
-        self.file.add("eeg", samples, times, None if self._sent else 0.0)
-        self._sent = due
-        if self.decoding:
-            for update in self._selector.push(samples[:, self._session.decoded], times):
-                self.updates.append((update, self._screen.now()))
-                self.file.add_update(update)
+        self._busy = True
+        try:
+            self._helper.take(drain(self._helper.inbox))
+            while not (self._helper.inbox.empty() or self._helper.done):
+                self._helper.take(drain(self._helper.inbox))
+        except Exception as error:
+            self._parent_inbox.put(Failed(describe_failure(self._name, error)))
+            self._helper.done = True
+        self._busy = False
+        if self._helper.done:
+            self.stop()
+
+    def has_ended(self, patience):
+        deadline = self._world.screen.now() + patience
+        while not self._ended and self._world.screen.now() < deadline:
+            self._world.wait(0.02)
+        return self._ended
+
+    def stop(self, patience=0):
+        if not self._ended:
+            self._ended = True
+            self._helper.close()
+            self._parent_inbox.put(Gone(self._name))
+
+    close = stop
 
 
-def protocol_with(name, **changes):
-    """A built-in protocol; `timing__cue=0` changes timing.cue."""
-    return revised(load_protocol(name), {k.replace("__", "."): v for k, v in changes.items()})
+class _World:
+    def __init__(self, screen, window, on_flip):
+        self.screen, self._window, self._on_flip = screen, window, on_flip
+        self.steps = []
+        self._begun = False
+        self._stepped_at = -np.inf
+
+    def wait(self, seconds):
+        self.screen.sleep(seconds)
+        self._step()
+
+    def flip(self):
+        if self._begun and self._on_flip:
+            self._on_flip(self.screen.now() - FIRST_FRAME)
+        if self._window:
+            self._window.clearBuffer()
+        self._step()
+        self.screen.flip()
+
+    def frame_clock(self, flip, rate, **options):
+        self.wait(FIRST_FRAME - self.screen.now())
+        self._begun = True
+        return FrameClock(flip, rate, **options, sleep=self.screen.sleep)
+
+    def _step(self):
+        for step in self.steps[::-1]:
+            step()
+
+    def replace_edges(self, patch, keys, display_lag):
+        lsl = Loopback(patch, self.screen.now, self.wait)
+
+        def repeat(name, step, on_failure):
+            lsl.waits = False
+            self.steps.append(step)
+
+        def pressed():
+            return keys(self.screen.now() - FIRST_FRAME) if keys else []
+
+        for module in (_link, _decoder_keeper):
+            patch.setattr(module, "Child", lambda *arguments: _InProcess(self, *arguments))
+        patch.setattr(_recorder, "repeat_in_thread", repeat)
+        patch.setattr(Simulator, "tick_seconds", _CHUNK_SECONDS)
+        window = SimpleNamespace(flip=self.flip, close=lambda: None)
+        canvas = Canvas(self._window) if self._window else Unseen()
+        for name, stand_in in {
+            "with_display": lambda options: options,
+            "nominal_rate": lambda screen: self.screen.rate,
+            "open_window": lambda **options: window,
+            "Canvas": lambda window: canvas,
+            "FrameClock": self.frame_clock,
+            "pressed_keys": pressed,
+        }.items():
+            patch.setattr(_run, name, stand_in)
+        if display_lag:
+            patch.setattr(_run, "saved_lag", lambda out, session: display_lag)
+
+
+@contextlib.contextmanager
+def virtual_world(*, window=None, screen=None, keys=None, on_flip=None, display_lag=0.0):
+    """Within it, one simulated run takes no real time.
+
+    `keys(time)` gives the keys pressed, and `on_flip(time)` sees each frame before it is shown.
+    """
+    screen = screen or VirtualScreen()
+    screen.time -= _SETTING_UP
+    with pytest.MonkeyPatch.context() as patch:
+        _World(screen, window, on_flip).replace_edges(patch, keys, display_lag)
+        yield
 
 
 def run_virtually(
     protocol, *, window=None, screen=None, keys=None, on_flip=None, display_lag=0.0, **options
 ):
-    """Run a session and return its recording.
-
-    `keys(time)` gives the keys pressed, and `on_flip(time)` sees each frame before it is shown.
-    """
+    """Run a session and return its recording. `options` are those of `RunOptions`."""
     options = RunOptions(**{"seed": 1, "simulate": True, "yes": True, "out": Path(), **options})
-    screen = screen or VirtualScreen()
-    participant = Participant(protocol, **simulator_settings(options))
-    channels = participant.channels
-    header = stream_info("Virtual", "EEG", channels, sfreq=participant.sfreq).as_xml()
-    facts = StreamFacts("virtual", header, channels, participant.sfreq, participant.sfreq)
-    session = with_chosen_model(describe_session(protocol, options, facts), options)
-    session.frame_locked, session.refresh_rate = True, screen.rate
-    session.display_lag = display_lag
-    if session.frequencies:
-        session.frequencies = protocol_flicker(protocol, screen.rate).shown
-    stem = recording_stem(options.out, options.participant, options.session, protocol.name)
-    link = VirtualLink(screen, participant, session, stem, header)
+    edges = {"window": window, "screen": screen, "keys": keys, "on_flip": on_flip}
+    with virtual_world(**edges, display_lag=display_lag):
+        finished = _run.run_session(protocol, options)
+    assert finished.failure is None, finished.failure
+    return read_recording(finished.path)
 
-    def flip():
-        if on_flip:
-            on_flip(screen.now() - 1000)
-        if window:
-            window.clearBuffer()
-        screen.flip()
 
-    canvas = Canvas(window) if window else Unseen()
-    stage = Stage(
-        canvas,
-        screen.clock(flip),
-        link,
-        wording(options.language),
-        lambda: keys(screen.now() - 1000) if keys else [],
-        Patch(canvas, screen.rate) if options.photodiode else None,
-    )
-    try:
-        conductor = conductor_for(stage, session, attended=not options.yes)
-        conductor.run(
-            schedule(protocol, seed=options.seed, trials=options.trials, first_block=options.block)
-        )
-        screen.sleep(0.3)
-        link.poll()
-    finally:
-        link.file.close()
-    return read_recording(link.file.path)
+def protocol_with(name, **changes):
+    """A built-in protocol; `timing__cue=0` changes timing.cue."""
+    return revised(load_protocol(name), {k.replace("__", "."): v for k, v in changes.items()})
 
 
 def presses(*timed):

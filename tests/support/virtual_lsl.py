@@ -1,13 +1,14 @@
 """LSL on a virtual clock, for what real time would make slow or unsteady."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 import pylsl
 from pylsl.util import LostError
 
-from flickerlab.app.acquisition._channels import Channel
 from flickerlab.app.acquisition._lsl import stream_info
+from flickerlab.app.core._channels import Channel
 
 
 @dataclass
@@ -89,3 +90,53 @@ class _Inlet:
             stamps = network.time - (numbers[-1] - numbers) / stream.declared
         self._next, self._arrival = numbers[-1] + 1, None
         return numbers[:, None].astype(float), stamps + stream.shift
+
+
+class Loopback:
+    """Carries what an outlet pushes straight to its inlet. `wait(seconds)` lets time pass."""
+
+    def __init__(self, monkeypatch, now, wait):
+        self.waits = True  # whether an inlet with nothing to give lets time pass
+        self._wait, self._outlets = wait, []
+        monkeypatch.setattr(pylsl, "local_clock", now)
+        monkeypatch.setattr(pylsl, "resolve_streams", lambda _: [o.info() for o in self._outlets])
+        monkeypatch.setattr(pylsl, "StreamOutlet", self._outlet)
+        monkeypatch.setattr(pylsl, "StreamInlet", lambda info, recover: info.cable)
+
+    def idle(self):
+        if self.waits:
+            self._wait(0.02)
+
+    def _outlet(self, info):
+        info.cable = _Cable(self, info)
+        info.uid = info.source_id
+        self._outlets.append(info.cable)
+        return info.cable
+
+
+class _Cable:
+    """Both an outlet and its one inlet."""
+
+    def __init__(self, lsl, info):
+        self._lsl, self._info, self._chunks = lsl, info, deque()
+
+    def push_chunk(self, samples, stamps):
+        self._chunks.append((samples.astype(np.float32), np.array(stamps)))
+
+    def push_sample(self, sample, stamp):
+        """Nobody listens to markers and commands here."""
+
+    def info(self, timeout=None):
+        return self._info
+
+    def time_correction(self, timeout):
+        return 0.0
+
+    def open_stream(self, timeout):
+        self._chunks.clear()
+
+    def pull_chunk(self, *_, **__):
+        if self._chunks:
+            return self._chunks.popleft()
+        self._lsl.idle()
+        return (), ()

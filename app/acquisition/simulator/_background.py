@@ -5,11 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import signal
 
-from flickerlab.analysis._sites import position_of
 from flickerlab.analysis._types import Array
 
 _SOURCES = 40
 _POLES = (0.1, 0.4, 1.6, 6.4, 25.6, 102.4)  # Hz; equal power in each octave pair makes 1/f
+_ROWS = {
+    "Fp": 0.8,
+    "F": 0.4,
+    "FC": 0.2,
+    "C": 0,
+    "T": 0,
+    "CP": -0.2,
+    "P": -0.4,
+    "PO": -0.6,
+    "O": -0.8,
+}
+
+
+def _position(site: str) -> tuple[float, float]:
+    """(left to right, back to front) on a flat head of radius 1."""
+    number = 0 if site[-1] == "z" else int(site[-1])
+    across = (number + 1) // 2 * 0.2 * (-1 if number % 2 else 1)
+    return across, _ROWS[site[:-1]]
 
 
 class Filter:
@@ -45,7 +62,7 @@ class Scalp:
     """How a source at some place shows in the electrodes."""
 
     def __init__(self, sites: Sequence[str]) -> None:
-        self._positions = np.array([position_of(site) for site in sites])
+        self._positions = np.array([_position(site) for site in sites])
 
     def pattern(self, across: float, front: float, spread: float) -> Array:
         distances = ((self._positions - (across, front)) ** 2).sum(axis=1)

@@ -1,59 +1,79 @@
 """A simulated participant: resting EEG, plus the response that the protocol calls for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from flickerlab.analysis._types import Array
-from flickerlab.app.acquisition._channels import OTHER, Channel
 from flickerlab.app.acquisition.simulator._background import Background, Scalp
-from flickerlab.app.acquisition.simulator._imagery import MovementResponse, TaskResponse
 from flickerlab.app.acquisition.simulator._steps import Steps
-from flickerlab.app.acquisition.simulator._visual import VisualResponse
-from flickerlab.protocols._imagery import MentalTasksProtocol
-from flickerlab.protocols._kinds import Protocol
-from flickerlab.protocols._ssvep import SsvepProtocol
+from flickerlab.app.core._channels import OTHER, Channel
+from flickerlab.protocols._base import BaseProtocol
 
 
-class Participant:
-    """Let it `hear` markers and `see` frames, and ask for its `samples`.
+class Response:
+    """What a paradigm adds to the resting EEG. Times are those at which the light is seen.
 
-    `person` fixes the head, so that a model fits its next run. `seed` fixes this run's noise.
-    With `photodiode`, a last channel follows the patch. Light comes `lag` seconds after its flip.
+    `anatomy` draws what stays the same for a person, and `noise` what changes from run to run.
     """
+
+    sites: Sequence[str]
+    sfreq: float
 
     def __init__(
         self,
-        protocol: Protocol,
-        *,
-        person: str,
-        seed: int,
-        strength: float = 1.0,
-        photodiode: bool = False,
-        lag: float = 0.0,
+        protocol: Any,
+        anatomy: np.random.Generator,
+        noise: np.random.Generator,
+        strength: float,
     ) -> None:
-        anatomy = np.random.default_rng(list(person.encode(errors="replace")))
-        self._noise = noise = np.random.default_rng(seed)
-        self._response: VisualResponse | TaskResponse | MovementResponse
-        if isinstance(protocol, SsvepProtocol):
-            self._response = VisualResponse(protocol, anatomy, strength)
-        elif isinstance(protocol, MentalTasksProtocol):
-            self._response = TaskResponse(noise, strength)
-        else:
-            self._response = MovementResponse(protocol.timing.yellow, strength)
+        pass
+
+    def hear(self, marker: Mapping[str, Any], time: float) -> None:
+        """Learn of a cue, an onset or a result."""
+
+    def see(self, levels: Array | None, time: float) -> None:
+        """Learn what a frame showed."""
+
+    def __call__(self, times: Array) -> Array:
+        """(samples, sites) in µV at `times`, which follow on from the last call's."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Simulation:
+    protocol: BaseProtocol
+    response: type[Response]
+    person: str  # fixes the head, so that a model fits its next run
+    seed: int  # fixes this run's noise
+    strength: float = 1.0
+    photodiode: bool = False  # whether a last channel follows the patch
+    lag: float = 0.0  # s from a flip to its light
+
+
+class Participant:
+    """Let it `hear` markers and `see` frames, and ask for its `samples`."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        anatomy = np.random.default_rng(list(simulation.person.encode(errors="replace")))
+        self._noise = noise = np.random.default_rng(simulation.seed)
+        self._response = simulation.response(
+            simulation.protocol, anatomy, noise, simulation.strength
+        )
         sites, self.sfreq = self._response.sites, self._response.sfreq
         self.channels = [Channel(site, unit="microvolts") for site in sites]
-        self.channels += [Channel("Photodiode", OTHER)] * photodiode
+        self.channels += [Channel("Photodiode", OTHER)] * simulation.photodiode
         self._background = Background(Scalp(sites), self.sfreq, anatomy, noise)
-        self._patch, self._lag = Steps(False) if photodiode else None, lag
+        self._patch = Steps(False) if simulation.photodiode else None
+        self._lag = simulation.lag
 
     def hear(self, marker: Mapping[str, Any], flip_time: float) -> None:
         self._response.hear(marker, flip_time + self._lag)
 
     def see(self, levels: Array | None, patch: bool, flip_time: float) -> None:
-        if isinstance(self._response, VisualResponse):
-            self._response.see(levels, flip_time + self._lag)
+        self._response.see(levels, flip_time + self._lag)
         if self._patch:
             self._patch.set(flip_time + self._lag, patch)
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flickerlab.app._results import report_run
 from flickerlab.app.offline._trials import recorded_trials
+from flickerlab.app.workflows._analyze import report_run
 from flickerlab.stimuli import measure_refresh
 from flickerlab.stimuli._clock import FrameClock
 from flickerlab.stimuli._refresh import judge_refresh
@@ -101,7 +101,7 @@ def test_a_real_run_refuses_a_screen_without_vertical_sync(display, window):
 
 
 def test_a_target_above_half_the_rate_is_refused_before_the_window_opens(display, monkeypatch):
-    monkeypatch.setattr("flickerlab.app.live._run.open_window", pytest.fail)
+    monkeypatch.setattr("flickerlab.app.workflows._run.open_window", pytest.fail)
     flags = ("--simulate", "--yes", "--frequencies", "13,31", "--refresh-rate", 60)
     assert "cannot show a 31 Hz target" in refusal("run", "select", *flags)
 

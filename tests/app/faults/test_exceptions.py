@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.files._reader import read_recording
 from support.cli import Running, survivors
 from support.data import ROOT
 
@@ -48,7 +48,12 @@ def assert_whole(recording):
 
 
 @pytest.mark.parametrize(
-    ("process", "thread"), [(process, thread) for process in THREADS for thread in THREADS[process]]
+    ("process", "thread"),
+    [
+        pytest.param(process, thread, marks=[] if thread == "writer" else pytest.mark.slow)
+        for process, threads in THREADS.items()
+        for thread in threads
+    ],
 )
 def test_an_error_in_a_thread(display, process, thread):
     status, outcome, errors, recording = sabotaged(process=process, thread=thread)

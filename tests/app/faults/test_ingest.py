@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import butter, sosfilt
 
-from flickerlab.analysis._rate import true_rate
-from flickerlab.analysis._selector import Watch
-from flickerlab.analysis._timeline import sample_times
-from flickerlab.app.acquisition._channels import OCCIPITAL, Channel, classify, pick
+from flickerlab.analysis.rules._selector import Watch
+from flickerlab.analysis.signal._rate import true_rate
+from flickerlab.analysis.signal._timeline import sample_times
 from flickerlab.app.acquisition._inlet import ClockFollower
-from flickerlab.app.decoding._ssvep import SsvepSetup
+from flickerlab.app.core._channels import OCCIPITAL, Channel, classify, pick
 from flickerlab.app.offline._facts import facts_of
+from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._ssvep import SsvepDecoder
 from support.cli import result
 from support.data import recordings

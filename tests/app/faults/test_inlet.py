@@ -7,11 +7,11 @@ import pytest
 import pyxdf
 
 from flickerlab.analysis import FlickerlabError
-from flickerlab.analysis._timeline import sample_times
+from flickerlab.analysis.signal._timeline import sample_times
 from flickerlab.app.acquisition._inlet import EegInlet
 from flickerlab.app.acquisition._lsl import stream_info
-from flickerlab.app.acquisition._reader import read_recording
 from flickerlab.app.acquisition._session_file import SessionFile
+from flickerlab.app.files._reader import read_recording
 from support.cli import result
 from support.virtual_lsl import Network, Stream
 
@@ -80,7 +80,7 @@ def recorded(stamps, declared=256):
     session = read_recording(RELEASED).session.model_copy(update={"sfreq": declared})
     header = stream_info("Amp", "EEG", session.channels, sfreq=declared).as_xml()
     file = SessionFile(Path("sub-1").resolve(), session, header, pytest.fail)
-    file.add("eeg", np.random.default_rng(0).normal(size=(len(stamps), 10)), stamps, 0.0)
+    file.add_eeg(np.random.default_rng(0).normal(size=(len(stamps), 10)), stamps, 0.0)
     file.close()
     return file.path
 

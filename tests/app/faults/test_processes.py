@@ -11,9 +11,9 @@ import pylsl
 import pytest
 import pyxdf
 
-from flickerlab.app._results import report_run
-from flickerlab.app.acquisition._naming import bids_label
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.core._naming import bids_label
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.workflows._analyze import report_run
 from support.cli import Running, refusal, survivors
 from support.virtual import protocol_with, run_virtually
 

@@ -12,9 +12,9 @@ import pylsl
 import pytest
 
 from flickerlab.analysis import FlickerlabError
-from flickerlab.app.acquisition._channels import pick
 from flickerlab.app.acquisition._inlet import EegInlet
-from flickerlab.app.acquisition._reader import read_recording
+from flickerlab.app.core._channels import pick
+from flickerlab.app.files._reader import read_recording
 from support.cli import COMMAND, Running, amplifier, result
 
 EMOTIV = ["Timestamp", "Counter", "Interpolate", "O1", "O2", "P7", "P8", "Markers"]

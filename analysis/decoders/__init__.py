@@ -1,0 +1,1 @@
+"""Decoders: each scores the classes in a window of EEG."""

@@ -1,0 +1,1 @@
+"""Stopping rules, and the path that runs them over a stream."""

@@ -1,0 +1,124 @@
+"""The decoding path that live runs, replays and offline analysis share."""
+
+import bisect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.signal._signal import Signal
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """A rule's view of one moment."""
+
+    scores: Array
+    evidence: Array  # per class, from 0 to 1: what the participant is shown
+    selected: int | None = None
+
+
+@dataclass(frozen=True)
+class Span:
+    """The samples a rule may use: `start` to `stop`, unbroken. `final` if no more will come."""
+
+    onset: int
+    start: int
+    stop: int
+    final: bool
+
+
+class Rule(Protocol):
+    """Decides during one trial. Returns None when it has nothing new to say."""
+
+    def judge(self, signal: Signal, span: Span) -> Judgement | None: ...
+
+
+@dataclass(frozen=True)
+class Update:
+    """News about a trial, as of the sample taken at `time`."""
+
+    trial: int
+    time: float
+    judgement: Judgement | None
+    finished: bool
+
+    @property
+    def selected(self) -> int | None:
+        return self.judgement.selected if self.judgement else None
+
+
+@dataclass(eq=False)
+class Watch:
+    """A trial to decide: `seconds` of EEG from `offset` after the stimulus onset.
+
+    A continuous watch goes on after each selection.
+    """
+
+    trial: int
+    rule: Rule
+    onset: float
+    seconds: float
+    offset: float = 0.0
+    continuous: bool = False
+    first_sample: int | None = field(default=None, init=False)
+
+
+def _opening(watch: Watch) -> float:
+    return watch.onset + watch.offset
+
+
+class Selector:
+    """Feeds a `Signal` and lets each open trial's rule judge it after every block.
+
+    `observe` sees the signal after every block, whether or not a trial is open.
+    """
+
+    def __init__(self, signal: Signal, observe: Callable[[Signal], None] | None = None) -> None:
+        self.signal = signal
+        self._observe = observe
+        self._watches: list[Watch] = []
+
+    def watch(self, watch: Watch) -> None:
+        bisect.insort(self._watches, watch, key=_opening)
+
+    def cancel(self, trial: int) -> None:
+        self._watches = [watch for watch in self._watches if watch.trial != trial]
+
+    def push(self, samples: Array, stamps: Array, *, last: bool = False) -> list[Update]:
+        """Take (samples, channels) with their stamps. `last` also uses an incomplete block."""
+        updates = []
+        for _ in self.signal.feed(samples, stamps, last=last):
+            now = self.signal.time_at(self.signal.count - 1) + 1 / self.signal.sfreq
+            for watch in self._watches[: bisect.bisect(self._watches, now, key=_opening)]:
+                if update := self._advance(watch):
+                    updates.append(update)
+                    if update.finished:
+                        self._watches.remove(watch)
+            if self._observe:
+                self._observe(self.signal)
+        return updates
+
+    def _advance(self, watch: Watch) -> Update | None:
+        signal, opens = self.signal, _opening(watch)
+        if watch.first_sample is None:
+            watch.first_sample = signal.index_at(opens)
+            if watch.first_sample is None:
+                return None
+        stop, final = signal.count, False
+        if np.isfinite(watch.seconds):
+            end = watch.first_sample + round(watch.seconds * signal.sfreq)
+            # After lost samples, time runs out before the count does.
+            overdue = signal.index_at(opens + watch.seconds + 0.05)
+            end = end if overdue is None else min(end, overdue)
+            stop, final = min(stop, end), end <= stop
+        onset = watch.first_sample - round(watch.offset * signal.sfreq)
+        span = Span(onset, min(max(watch.first_sample, signal.intact_from), stop), stop, final)
+        judgement = watch.rule.judge(signal, span)
+        chosen = judgement is not None and judgement.selected is not None
+        finished = final or (chosen and not watch.continuous)
+        if judgement is None and not finished:
+            return None
+        return Update(watch.trial, signal.time_at(stop - 1) + 1 / signal.sfreq, judgement, finished)

@@ -1,0 +1,1 @@
+"""From raw samples and stamps to timed, cleaned and filtered windows."""

@@ -1,0 +1,100 @@
+"""Causal filters that keep their state, so a stream may arrive in any pieces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array, Band
+
+MAINS = (50.0, 60.0)
+_ORDER = 4
+_NOTCH_WIDTH = 2.0  # Hz
+
+
+@dataclass(frozen=True)
+class FilterSpec:
+    """The causal filters that a decoder asks for. `FilterSpec()` is none.
+
+    Parameters
+    ----------
+    bands : tuple of (float, float) or None
+        Fourth-order Butterworth band-passes in Hz, each of which gives a copy of all channels.
+        None passes everything.
+    notches : tuple of float
+        Frequencies in Hz to remove from every band.
+    flatten : bool
+        Add a first difference. It levels the EEG's falling spectrum, so that slow waves do not
+        leak into a short window's higher frequencies.
+    """
+
+    bands: tuple[Band | None, ...] = (None,)
+    notches: tuple[float, ...] = ()
+    flatten: bool = False
+
+
+def mains_notches(protected: Sequence[float]) -> tuple[float, ...]:
+    """Both mains frequencies, except one that would take a target's response with it."""
+    return tuple(m for m in MAINS if all(abs(m - f) > _NOTCH_WIDTH for f in protected))
+
+
+def filter_bank(responses: Sequence[float], count: int, sfreq: float) -> FilterSpec:
+    """Bands that start just below each successive harmonic of the lowest response."""
+    lowest, top = min(responses), max(90.0, 1.2 * max(responses))
+    starts = [max(m * lowest - 2, 0.5 * lowest) for m in range(1, count + 1)]
+    usable = [start for start in starts if start < min(0.4 * sfreq, top - 10)] or starts[:1]
+    return FilterSpec(tuple((start, top) for start in usable), mains_notches(responses))
+
+
+def band_weights(count: int) -> Array:
+    return np.asarray(np.arange(1, count + 1) ** -1.25 + 0.25)
+
+
+@lru_cache(maxsize=64)
+def _sections(sfreq: float, band: Band | None, spec: FilterSpec) -> Array:
+    nyquist = sfreq / 2
+    parts = [np.array([[1.0, 0, 0, 1, 0, 0]])]
+    if band is not None:
+        low, high = band
+        if not 0 < low < min(high, nyquist):
+            raise FlickerlabError(
+                f"The band {low:g}–{high:g} Hz does not fit a signal sampled at {sfreq:g} Hz. "
+                f"Give a rising band that starts above 0 and below {nyquist:g} Hz."
+            )
+        edges, kind = (band, "bandpass") if high < 0.98 * nyquist else (low, "highpass")
+        parts = [signal.butter(_ORDER, edges, kind, fs=sfreq, output="sos")]
+    for mains in spec.notches:
+        if mains < nyquist - 1:
+            # Twice: mains wanders off its nominal frequency, where one notch is shallow.
+            parts += 2 * [signal.tf2sos(*signal.iirnotch(mains, mains / _NOTCH_WIDTH, fs=sfreq))]
+    if spec.flatten:
+        parts.append(np.array([[1.0, -1, 0, 1, 0, 0]]))
+    return np.vstack(parts)
+
+
+class StreamFilter:
+    """Filters (..., samples) arrays into (bands, ..., samples), piece after piece."""
+
+    def __init__(self, spec: FilterSpec, sfreq: float) -> None:
+        self._sections = [_sections(sfreq, band, spec) for band in spec.bands]
+        self._states: list[Array] = []
+        self._offset: Array | None = None
+
+    def restart(self) -> None:
+        self._offset = None
+
+    def __call__(self, data: Array) -> Array:
+        if self._offset is None:
+            # Starting from the first sample keeps a 60,000 µV offset from ringing for seconds.
+            self._offset = data[..., :1].copy()
+            self._states = [np.zeros((len(s), *data.shape[:-1], 2)) for s in self._sections]
+        centred = data - self._offset
+        filtered = np.empty((len(self._sections), *data.shape))
+        for band, sections in enumerate(self._sections):
+            filtered[band], self._states[band] = signal.sosfilt(
+                sections, centred, zi=self._states[band]
+            )
+        return filtered

@@ -1,0 +1,36 @@
+"""Electrode names: one site under its many spellings, and how far back it lies."""
+
+import re
+from functools import cache
+
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_NOT_SCALP = ("A1", "A2", "M1", "M2")  # references, and also the names of numbered inputs
+
+
+@cache
+def _montage() -> dict[str, tuple[str, float]]:
+    """MNE's 10-5 sites by their upper-case names: the usual spelling, and metres to the front."""
+    from mne.channels import get_builtin_montages, make_standard_montage
+
+    name = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
+    positions = make_standard_montage(name).get_positions()["ch_pos"]
+    return {
+        site.upper(): (site, float(position[1]))
+        for site, position in positions.items()
+        if site not in _NOT_SCALP
+    }
+
+
+def site_of(name: str) -> str | None:
+    """The site that a channel's name stands for (`EEG O1-Pz` is O1, `T5` is P7), if any."""
+    words = re.findall(r"[A-Z0-9]+", name.upper())
+    if words and words[0] in ("EEG", "RAW"):
+        words = words[1:]
+    found = _montage().get(_OLD_NAMES.get(words[0], words[0])) if words else None
+    return found[0] if found else None
+
+
+def metres_back(name: str) -> float:
+    """How far a channel lies behind the middle of the head; 0 for an unknown site."""
+    site = site_of(name)
+    return -_montage()[site.upper()][1] if site else 0.0

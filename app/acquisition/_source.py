@@ -1,0 +1,19 @@
+"""What the helper processes that offer an EEG stream have in common."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Streaming:
+    """The source's answer, once its stream can be found."""
+
+    source_id: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """A helper to start, as "module:Class", and the message that tells it what to offer."""
+
+    helper: str
+    order: object
+    watches_screen: bool = False  # a simulated participant is sent the markers and frames

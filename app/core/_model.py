@@ -1,0 +1,170 @@
+"""Model files: versioned JSON that holds data only, never code."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders._table import BUILT_IN
+from flickerlab.app.core._channels import Channel, find_channel, pick
+
+FORMAT_VERSION = 1
+MAX_BYTES = 200_000_000
+_MOST_SPELT_OUT = 100_000
+
+
+class TrainingData(BaseModel):
+    """Enough of one training recording to know its trials again."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    digest: str
+    channel: int = Field(ge=0)  # among the model's
+    weights: list[float] = Field(min_length=1, max_length=100)
+    prints: list[Annotated[str, Field(pattern="^([0-9a-f]{2})*$")]]  # one per trial
+    seconds: list[float]  # how long each trial lasted
+
+
+class Model(BaseModel):
+    """What `calibrate` learned about one participant."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    format: Literal["flickerlab-model"] = "flickerlab-model"
+    version: int = FORMAT_VERSION
+    decoder: str
+    participant: str | None = None
+    created: str
+    recordings: list[str]
+    simulated: bool
+    sfreq: float
+    channels: list[str]
+    classes: list[str]
+    frequencies: list[float] = []
+    phases: list[float] = []  # in cycles; only where the decoder depends on them
+    reversing: bool = False
+    window: float
+    offset: float = 0.0
+    caution: list[float] = []  # per target, added to the threshold
+    expected_accuracy: float
+    arrays: dict[str, Any]  # nested lists of numbers, or packed
+    options: dict[str, int] = {}  # of the decoder, as it was calibrated
+    training: list[TrainingData] = []
+    display_lag: float | None = None  # s that its recording's markers included, if that is known
+    doubt: str | None = None  # why it is used only when its file is named
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> "Model":
+        for data in self.training:
+            if data.channel >= len(self.channels) or len(data.prints) != len(data.seconds):
+                raise ValueError("the training data do not fit the model")
+        return self
+
+    @property
+    def reason_to_doubt(self) -> str | None:
+        """`doubt`, or for a model that holds none, what its expected accuracy gives away."""
+        at_chance = self.expected_accuracy * len(self.classes) <= 1
+        return self.doubt or ("its calibration was no better than chance" if at_chance else None)
+
+    def aligned_to(self, display_lag: float) -> "Model":
+        """The model for markers that include `display_lag`, at the same moment of the response."""
+        if self.display_lag is None:
+            return self
+        offset = self.offset + lag_difference(self.display_lag, display_lag)
+        return self.model_copy(update={"offset": offset, "display_lag": display_lag})
+
+    def state(self) -> dict[str, Array]:
+        """`arrays`, as the decoder's `set_state` takes them."""
+        return {name: _decoded(name, stored) for name, stored in self.arrays.items()}
+
+    def with_state(self, state: Mapping[str, Array]) -> "Model":
+        pack = self.decoder not in BUILT_IN
+        arrays = {name: _encoded(np.asarray(values), pack=pack) for name, values in state.items()}
+        return self.model_copy(update={"arrays": arrays})
+
+    def pick(
+        self, channels: Sequence[Channel], sfreq: float, wanted: Sequence[str] | None
+    ) -> list[int]:
+        """The model's channels among `channels`, in its order. Refuses another montage or rate."""
+        if abs(sfreq / self.sfreq - 1) > 0.001:
+            raise misfit(f"EEG at {self.sfreq:g} Hz", f"it is at {sfreq:g} Hz")
+        indices, missing = [], []
+        for name in self.channels:
+            try:
+                indices.append(find_channel(channels, name))
+            except FlickerlabError:
+                missing.append(name)
+        made_for = f"the channels {', '.join(self.channels)}"
+        if missing:
+            raise misfit(made_for, f"{', '.join(missing)} cannot be found")
+        if wanted and set(pick(channels, wanted)) != set(indices):
+            raise misfit(made_for, f"{', '.join(wanted)} are asked for")
+        return indices
+
+
+def _encoded(values: Array, *, pack: bool) -> Any:
+    """Training epochs are too many numbers to spell out."""
+    if not (pack and values.size > _MOST_SPELT_OUT):
+        return values.tolist()
+    content = base64.b64encode(values.astype("<f4").tobytes()).decode()
+    return {"shape": list(values.shape), "float32": content}
+
+
+def _decoded(name: str, stored: Any) -> Array:
+    try:
+        if isinstance(stored, dict):
+            values = np.frombuffer(base64.b64decode(stored["float32"]), "<f4")
+            return values.reshape(stored["shape"]).astype(float)
+        values = np.array(stored)
+        return values if values.dtype.kind in "bi" else values.astype(float)
+    except (KeyError, TypeError, ValueError):
+        raise FlickerlabError(f"The model's {name!r} is damaged. Calibrate again.") from None
+
+
+def lag_difference(lag: float, other: float) -> float:
+    """How much later markers that include `lag` fall than ones that include `other`.
+
+    Two measured lags both put the markers at the light, even on different screens. A lag of 0 was
+    not measured, and is taken to be the other's.
+    """
+    return 0.0 if lag and other else lag - other
+
+
+def misfit(made_for: str, found: str) -> FlickerlabError:
+    return FlickerlabError(
+        f"The model was made for {made_for}, but here {found}. "
+        "Calibrate again with this set-up, or go without the model."
+    )
+
+
+def load_model(path: Path) -> Model:
+    if not path.is_file():
+        raise FlickerlabError(
+            f"There is no model file {path}. Make one with `flickerlab calibrate`."
+        )
+    try:
+        stored = json.loads(path.read_bytes()) if path.stat().st_size < MAX_BYTES else {}
+        if stored["format"] == "flickerlab-model" and stored["version"] > FORMAT_VERSION:
+            raise FlickerlabError(
+                f"{path} has model format {stored['version']}, and this Flickerlab reads up to "
+                f"{FORMAT_VERSION}. Update Flickerlab."
+            )
+        return Model.model_validate(stored)
+    except FlickerlabError:
+        raise
+    except (ValidationError, ValueError, KeyError, TypeError, RecursionError) as error:
+        raise FlickerlabError(
+            f"{path} is not a Flickerlab model, or is damaged. Make one with `calibrate`."
+        ) from error
+
+
+def participant_models(folder: Path) -> list[Path]:
+    """The model files in a participant's folder, latest first."""
+    found = (folder / "models").glob("*.json")
+    return sorted(found, key=lambda path: (path.stat().st_mtime_ns, path.name), reverse=True)

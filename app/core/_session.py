@@ -1,0 +1,79 @@
+"""What a recording says about the session that made it."""
+
+import contextlib
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, SerializeAsAny, ValidationError
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.core._channels import Channel
+from flickerlab.app.core._model import Model
+from flickerlab.protocols._base import BaseProtocol
+from flickerlab.protocols._files import parse_protocol
+
+FORMAT_VERSION = 1
+MARKER_STREAM = "Flickerlab-Markers"
+FRAME_STREAM = "Flickerlab-Frames"
+SCORE_STREAM = "Flickerlab-Scores"
+
+
+class SessionInfo(BaseModel):
+    """Stored as JSON in the marker stream's header. With the samples, it repeats the decoding."""
+
+    format: int = FORMAT_VERSION
+    protocol: SerializeAsAny[BaseProtocol]
+    seed: int
+    trials: int | None = None  # as asked for by --trials
+    first_block: int = 1
+    text: str | None = None  # what the speller cued
+    participant: str
+    session: str | None = None
+    started: str = ""
+    language: str = "en"
+    simulated: bool = False
+    pilot: bool = False
+    frame_locked: bool
+    refresh_rate: float
+    screen: int = 0
+    photodiode: bool = False  # whether the patch was shown
+    display_lag: float = 0.0  # s already added to the times of markers and frames
+    frequencies: list[float] = []  # as really shown
+    sfreq: float  # as really sent
+    channels: list[Channel]  # every channel of the stream, renamed as the protocol asks
+    decoded: list[int]  # indices into `channels`
+    model: Model | None = None
+    versions: dict[str, str] = {}
+    # Where the user's own decoder is. It is never stored, so that no file can have code loaded.
+    decoder_file: Path | None = Field(default=None, exclude=True)
+
+    @property
+    def decodes(self) -> bool:
+        return self.model is not None or not self.protocol.needs_model
+
+
+def parse_session(text: str, source: str) -> SessionInfo:
+    try:
+        stored: dict[str, Any] = json.loads(text)
+        if stored["format"] > FORMAT_VERSION:
+            raise FlickerlabError(
+                f"{source} has recording format {stored['format']}, and this Flickerlab reads up "
+                f"to {FORMAT_VERSION}. Update Flickerlab."
+            )
+        protocol = parse_protocol(stored["protocol"], source=source)
+        return SessionInfo.model_validate({**stored, "protocol": protocol, "decoder_file": None})
+    except (json.JSONDecodeError, KeyError, TypeError, ValidationError) as error:
+        raise FlickerlabError(
+            f"The session header of {source} is damaged. Restore the file from a copy."
+        ) from error
+
+
+def software_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "platform": platform.platform()}
+    for package in ("flickerlab", "psychopy", "psychopy-lib", "pylsl", "numpy", "scipy"):
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions

@@ -1,1 +1,0 @@
-"""From settings to a running decoder: the same live, in replay and offline. All private."""

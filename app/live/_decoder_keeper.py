@@ -1,0 +1,52 @@
+"""The recorder's hold on the decoder's process, which may die or stall at any time."""
+
+import numpy as np
+
+from flickerlab.app.core._process import Child, Inbox, Pipe
+from flickerlab.app.live._messages import DecoderLost, LoadDecoding, Ping, Ready
+
+_STALL_SECONDS = 8.0
+_START_SECONDS = 60.0
+_PING_INTERVAL = 1.0
+
+
+class DecoderKeeper:
+    """Once the decoder is lost, the display is told, and what is sent to it goes nowhere."""
+
+    def __init__(self, display: Pipe, inbox: Inbox) -> None:
+        self._display, self._inbox = display, inbox
+        self._child: Child | None = None
+        self._answer_due = np.inf
+        self._next_ping = np.inf
+
+    def start(self, decoding: LoadDecoding) -> None:
+        self._child = Child("decoder", "flickerlab.app.live._decoder_process:Decoder", self._inbox)
+        self._child.send(decoding)
+
+    def send(self, message: object) -> None:
+        if self._child:
+            self._child.send(message)
+
+    def expect_ready(self, now: float) -> None:
+        self._answer_due = now + _START_SECONDS
+
+    def has_answered(self, now: float) -> None:
+        self._answer_due, self._next_ping = np.inf, now + _PING_INTERVAL
+
+    def check(self, now: float) -> None:
+        if now > self._next_ping:
+            self._answer_due, self._next_ping = now + _STALL_SECONDS, np.inf
+            self.send(Ping())
+        elif now > self._answer_due and self._inbox.empty():
+            self.give_up("The decoder has stalled.")
+
+    def give_up(self, why: str) -> None:
+        if self._child:
+            self.stop()
+            self._display.send(DecoderLost(why))
+            self._display.send(Ready(decodes=False))
+
+    def stop(self) -> None:
+        if self._child:
+            self._child.stop(patience=0)
+        self._child = None

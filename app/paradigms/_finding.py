@@ -1,0 +1,29 @@
+"""Finding a paradigm, and importing it when it is first needed."""
+
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.offline._task import Request
+from flickerlab.app.paradigms._paradigm import Paradigm
+from flickerlab.protocols._kinds import BUILT_IN, added_paradigm, kind_names
+
+
+@cache
+def paradigm_of(kind: str) -> Paradigm[Any]:
+    if kind in BUILT_IN:
+        found = import_module(f"{__package__}.{kind.replace('-', '_')}._paradigm").PARADIGM
+    else:
+        found = added_paradigm(kind)
+    if found is None:
+        raise FlickerlabError(
+            f"There is no paradigm {kind!r}. Choose from {', '.join(kind_names())}."
+        )
+    paradigm: Paradigm[Any] = found
+    return paradigm
+
+
+def paradigm_claiming(request: Request) -> Paradigm[Any] | None:
+    """The paradigm that the flags name, whatever a recording says of itself."""
+    return next((found for found in map(paradigm_of, kind_names()) if found.claims(request)), None)

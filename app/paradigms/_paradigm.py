@@ -1,0 +1,71 @@
+"""What a paradigm must give. Everything that differs between kinds of experiment is behind it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.rules._decoding import Decoding
+from flickerlab.app.acquisition.simulator._participant import Response
+from flickerlab.app.core._model import Model
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._stage import Stage
+from flickerlab.app.offline._task import Request
+from flickerlab.protocols._base import BaseProtocol
+
+if TYPE_CHECKING:  # these bring Matplotlib with them, which a run needs only at its end
+    from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.report._results import Results
+
+_Protocol = TypeVar("_Protocol", bound=BaseProtocol)
+
+
+class Paradigm(Generic[_Protocol]):
+    """`decoding` and `response` go to other processes by name, so they must be importable."""
+
+    schema: ClassVar[type[BaseProtocol]]
+    decoding: ClassVar["staticmethod[[SessionInfo], Decoding | None]"]  # None: no feedback
+    response: ClassVar[type[Response]]  # of a simulated participant
+    region: ClassVar[str | None] = None  # whose channels are decoded by default; None is all
+
+    def conductor(
+        self, stage: Stage, protocol: _Protocol, session: SessionInfo, *, attended: bool
+    ) -> Conductor:
+        """What plays its trials."""
+        raise NotImplementedError
+
+    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+        raise NotImplementedError
+
+    def report_run(self, recording: Recording, request: Request) -> "Results":
+        """Of a run that has just ended. Decisions are those that the participant saw."""
+        return self.analyze([recording.path], request)
+
+    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+        raise FlickerlabError(
+            f"{recordings[0].path.name} has one class, so there is no model to make."
+        )
+
+    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
+        """The selections of the live path, each with its `time`, `frequency` and `target`."""
+        raise no_flicker(recording)
+
+    def claims(self, request: Request) -> bool:
+        """Whether these flags label another lab's file as of this paradigm."""
+        return False
+
+    def shown_frequencies(self, protocol: _Protocol, refresh_rate: float) -> list[float]:
+        """What `protocol.frequencies` come to on this screen."""
+        return []
+
+    def for_model(self, protocol: _Protocol, model: Model, *, insist: bool) -> _Protocol:
+        """The protocol as it is to run with `model`. With `insist`, the user named that model."""
+        return protocol
+
+
+def no_flicker(recording: Recording) -> FlickerlabError:
+    return FlickerlabError(
+        f"{recording.path.name} does not say what flickered. Add, say, --frequencies 13,21,17."
+    )

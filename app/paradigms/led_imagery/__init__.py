@@ -1,0 +1,1 @@
+"""LED-cued imagery, detected by the coherence of its epochs."""

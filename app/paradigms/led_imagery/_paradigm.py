@@ -1,0 +1,40 @@
+"""LED-cued imagery as a paradigm."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flickerlab.app.core._channels import CENTRAL
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._stage import Stage
+from flickerlab.app.offline._task import Request
+from flickerlab.app.paradigms._paradigm import Paradigm
+from flickerlab.app.paradigms.led_imagery._conductor import LedConductor
+from flickerlab.app.paradigms.led_imagery._decoding import start_decoding
+from flickerlab.app.paradigms.led_imagery._simulation import MovementResponse
+from flickerlab.protocols._led_imagery import LedImageryProtocol
+
+if TYPE_CHECKING:
+    from flickerlab.app.report._results import Results
+
+
+class LedImagery(Paradigm[LedImageryProtocol]):
+    schema = LedImageryProtocol
+    decoding = staticmethod(start_decoding)
+    response = MovementResponse
+    region = CENTRAL
+
+    def conductor(
+        self, stage: Stage, protocol: LedImageryProtocol, session: SessionInfo, *, attended: bool
+    ) -> Conductor:
+        return LedConductor(stage, protocol, attended=attended)
+
+    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+        from flickerlab.app.paradigms.led_imagery._analysis import analyze_runs
+
+        return analyze_runs([read_recording(path, sfreq=request.sfreq) for path in paths], request)
+
+
+PARADIGM = LedImagery()

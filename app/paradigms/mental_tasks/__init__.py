@@ -1,0 +1,1 @@
+"""Cued mental tasks, told apart by a classifier."""

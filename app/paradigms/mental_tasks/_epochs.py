@@ -1,0 +1,187 @@
+"""The labelled stretches of mental-task recordings, their features and their folds."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders._building import task_decoder
+from flickerlab.analysis.decoders._mlp import WINDOW
+from flickerlab.analysis.decoders._table import decoder_names
+from flickerlab.analysis.decoders._task import TaskDecoder
+from flickerlab.analysis.statistics._design import comes_in_blocks, runs_of
+from flickerlab.analysis.statistics._validation import CrossValidation, stratified_folds
+from flickerlab.app.offline._calibration import (
+    check_alike,
+)
+from flickerlab.app.offline._epochs import cut_epochs
+from flickerlab.app.offline._task import Request, Task, class_in_name
+from flickerlab.app.offline._trials import NOT_DECODED, Trial
+from flickerlab.protocols._mental_tasks import MentalTasksProtocol, TaskDecoderSettings
+
+FOLDS = 10
+_USUAL = TaskDecoderSettings()
+FEWEST_TRIALS = 3  # of each class
+_FEWEST_PEOPLE = 3
+_REACTION = 0.5  # s; the default offset
+_ASSUMED_TRIAL = 4.0  # s, where a recording does not say
+
+
+class TooFewBlocks(FlickerlabError):
+    """Each class was recorded in one stretch, so nothing can tell it from the EEG's drift."""
+
+
+class Epochs:
+    def __init__(self, tasks: Sequence[Task], request: Request) -> None:
+        check_alike(tasks)
+        self.whole_files = all(class_in_name(task.recording, task.classes) for task in tasks)
+        self.tasks = _in_pieces(tasks, request) if self.whole_files else list(tasks)
+        self.classes, self.sfreq = tasks[0].classes, tasks[0].recording.sfreq
+        session = tasks[0].recording.session
+        protocol = session.protocol if session else None
+        settings = protocol.decoder if isinstance(protocol, MentalTasksProtocol) else None
+        self.decoder_file = request.decoder_file
+        # Code that only the recording names is not run.
+        usable = settings and (self.decoder_file or settings.name in decoder_names())
+        self.name = request.decoder or (settings if settings and usable else _USUAL).name
+        self.hidden = request.hidden or (settings.hidden if settings else None)
+        from_start = self.whole_files or (tasks[0].own and self.name in ("mlp", "committee"))
+        self.offset = (
+            (0.0 if from_start else _REACTION) if request.offset is None else request.offset
+        )
+        lasts = float(
+            np.median([trial.seconds for task in self.tasks for trial in task.cued] or [0])
+        )
+        lasts = lasts if tasks[0].timed else min(lasts, _ASSUMED_TRIAL)
+        self.window = request.window or WINDOW * int((lasts - self.offset + 0.1) / WINDOW)
+        if self.window < WINDOW:
+            raise FlickerlabError(
+                f"That leaves {self.window:g} s of each trial, and {WINDOW} s is the least. "
+                "Lower --offset or raise --window."
+            )
+        overrun = self.offset + self.window > lasts + 0.1
+        if overrun and tasks[0].timed and not self.whole_files and lasts:
+            raise FlickerlabError(
+                f"The trials last {lasts:.3g} s, and the window would end at "
+                f"{self.offset + self.window:g} s. Shorten --window or --offset."
+            )
+        self.trials: list[Trial] = []
+        self.people: list[str] = []
+        self._features: dict[object, Array] = {}
+
+    def new_decoder(self, name: str, hidden: Sequence[int] | None) -> TaskDecoder:
+        return task_decoder(name, self.sfreq, self.decoder_file, hidden=hidden and tuple(hidden))
+
+    def features(self, decoder: TaskDecoder) -> Array:
+        """Also fills `trials` and `people`, without the trials whose EEG is broken."""
+        key = type(decoder).features, decoder.filters()
+        span = (self.offset, self.offset + self.window)
+        if key not in self._features:
+            found = [
+                (task, trial, features)
+                for task in self.tasks
+                for trial, features in zip(task.cued, _cut(task, decoder, span), strict=True)
+                if features is not None
+            ]
+            self.trials = [trial for _, trial, _ in found]
+            self.people = [person_of(task) for task, _, _ in found]
+            self._features[key] = np.array([features for _, _, features in found])
+        return self._features[key]
+
+    @property
+    def codes(self) -> Array:
+        return np.array([self.classes.index(str(trial.label)) for trial in self.trials], int)
+
+    def decided(self, validation: CrossValidation) -> list[Trial]:
+        """Every cued trial. One whose EEG is broken has no selection."""
+        selections = dict(zip(map(id, self.trials), validation.selected, strict=True))
+        decided = []
+        for trial in (trial for task in self.tasks for trial in task.cued):
+            decided.append(trial.undecided(self.offset + self.window))
+            if id(trial) in selections:
+                decided[-1].selected = self.classes[selections[id(trial)]]
+            else:
+                decided[-1].flags.append(NOT_DECODED)
+        return decided
+
+    @property
+    def blocked(self) -> bool:
+        """Whether the classes come in long stretches, which share the EEG's slow drift."""
+        if self.whole_files or self.tasks[0].own:
+            return self.whole_files
+        return comes_in_blocks(self.codes, np.array(self.people))
+
+    def units(self) -> Array:
+        """Per trial, the number of its block if there are blocks, or else its own."""
+        if self.blocked:
+            return runs_of(self.codes, np.array(self.people))
+        return np.arange(len(self.trials))
+
+    def folds(self) -> Array:
+        """By trial or by block for one person, and by person for several."""
+        counts = Counter(trial.label for trial in self.trials)
+        for name in (name for name in self.classes if counts[name] < FEWEST_TRIALS):
+            raise FlickerlabError(
+                f"Validation needs {FEWEST_TRIALS} or more whole trials of each class, and {name} "
+                f"has {counts[name]}. Record a longer run, or add another recording."
+            )
+        people, numbers = np.unique(self.people, return_inverse=True)
+        if self.whole_files and len(people) < _FEWEST_PEOPLE:
+            raise FlickerlabError(
+                "Each class is a file of its own, so within a person the decoder would tell the "
+                f"files apart and not the tasks. Give the files of {_FEWEST_PEOPLE} or more people."
+            )
+        if len(people) == 1:
+            return self._folds_by_unit()
+        for index, person in enumerate(people):
+            if len(set(self.codes[numbers == index])) < len(self.classes):
+                raise FlickerlabError(f"{person} lacks a class. Add it, or leave that person out.")
+        return np.asarray(numbers)
+
+    def _folds_by_unit(self) -> Array:
+        units = self.units()
+        unit_codes = self.codes[np.unique(units, return_index=True)[1]]
+        counts = np.bincount(unit_codes)
+        if counts.min() < 2:
+            raise TooFewBlocks(
+                f"All trials of {self.classes[counts.argmin()]} come in one block, so the EEG's "
+                "drift over time would pass for the task. Record with the tasks in a random order."
+            )
+        return np.asarray(stratified_folds(unit_codes, min(FOLDS, counts.max()))[units])
+
+
+def _cut(task: Task, decoder: TaskDecoder, span: tuple[float, float]) -> list[Array | None]:
+    onsets, count = [task.onset_of(trial) for trial in task.cued], len(task.channels)
+    return cut_epochs(
+        task.recording,
+        task.channels,
+        decoder.filters(),
+        onsets,
+        span,
+        lambda window: decoder.features(window.filled(count)),
+    )
+
+
+def person_of(task: Task) -> str:
+    """Files with events are taken as one person's, unless they are Flickerlab's and say so."""
+    recording = task.recording
+    if named := class_in_name(recording, task.classes):
+        return str(recording.path.with_name(recording.path.stem.removesuffix(named) or "_"))
+    return recording.session.participant if recording.session else ""
+
+
+def _in_pieces(tasks: Sequence[Task], request: Request) -> list[Task]:
+    """Whole files as equal numbers of trials, so that no class outweighs another."""
+    length = request.window or _ASSUMED_TRIAL
+    seconds = min(request.seconds or np.inf, *(task.recording.seconds for task in tasks))
+    onsets = length * np.arange(int((seconds - (request.offset or 0)) / length))
+    return [
+        replace(
+            task,
+            trials=[replace(task.trials[0], onset=at, seconds=length) for at in onsets.tolist()],
+        )
+        for task in tasks
+    ]

@@ -1,0 +1,136 @@
+"""The report on mental tasks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from flickerlab.analysis.decoders._mlp import WINDOW
+from flickerlab.analysis.statistics._metrics import confusion_matrix, itr
+from flickerlab.analysis.statistics._significance import Conditions
+from flickerlab.app.offline._facts import Facts, facts_of
+from flickerlab.app.offline._scores import Scores, score
+from flickerlab.app.offline._task import Task
+from flickerlab.app.paradigms.mental_tasks._analysis import Row, TaskAnalysis
+from flickerlab.app.report import _common as common
+from flickerlab.app.report._common import p_text, percent
+from flickerlab.app.report._figures import confusion_picture
+from flickerlab.app.report._page import Report, Section, Table, Tile, Verdict
+from flickerlab.app.report._results import Results
+from flickerlab.app.report._verdicts import accuracy_verdict, unscored_verdict
+
+_REMEDY = "Check the electrodes over the motor cortex, and record more trials."
+
+
+def task_results(tasks: Sequence[Task], analysis: TaskAnalysis) -> Results:
+    scores = task_scores(analysis, tasks[0])
+    facts = [facts_of(task.recording, task.channels) for task in tasks]
+    extra = {
+        "decoders": [_row_json(row, analysis.window) for row in analysis.rows],
+        "people": {Path(name).name: right for name, right in analysis.people.items()},
+    }
+    return Results(_report(analysis, scores, facts), scores, extra)
+
+
+def task_scores(analysis: TaskAnalysis, task: Task) -> Scores | None:
+    """Cross-validated trials are not independent, so their p-value comes from refitting."""
+    conditions = Conditions(interleaved=task.own, follows_drift=True)
+    scores = score(analysis.trials, analysis.classes, pause=task.pause, conditions=conditions)
+    if scores and analysis.significance:
+        scores = replace(scores, significance=analysis.significance)
+    if scores and analysis.people:
+        each = np.array(list(analysis.people.values()))
+        reach = stats.t.ppf(0.975, len(each) - 1) * stats.sem(each)
+        low, high = np.clip([each.mean() - reach, each.mean() + reach], 0, 1).tolist()
+        scores = replace(scores, confidence_interval=(low, high))
+    return scores
+
+
+def _row_json(row: Row, window: float) -> dict[str, Any]:
+    per_window = row.window_accuracy
+    right, seconds = (
+        (row.validation.accuracy, window) if per_window is None else (per_window, WINDOW)
+    )
+    return {
+        "decoder": row.decoder,
+        "classes": row.classes,
+        "accuracy": row.validation.accuracy,
+        "window_accuracy": per_window,
+        "bits_per_second": itr(len(row.classes), right, seconds) / 60,
+        "t_test_p": row.validation.t_test(),
+        "permutation_p": row.permutation_p,
+    }
+
+
+def tasks_verdict(analysis: TaskAnalysis, scores: Scores | None) -> Verdict:
+    if analysis.unscored:
+        detail = f"{len(analysis.trials)} trials were recorded. {analysis.method}"
+        return Verdict(analysis.unscored, detail, "unsure")
+    if scores is None:
+        return unscored_verdict(analysis.trials)
+    return accuracy_verdict(
+        scores,
+        found="The tasks can be told apart",
+        nothing="At chance: the tasks cannot be told apart",
+        remedy=_REMEDY,
+    )
+
+
+def _report(analysis: TaskAnalysis, scores: Scores | None, facts: Sequence[Facts]) -> Report:
+    sections = [_accuracy(analysis, scores)] if scores else []
+    if analysis.rows:
+        sections.append(_decoders(analysis))
+    return Report(
+        *common.heading(facts),
+        tasks_verdict(analysis, scores),
+        [*common.cautions(facts, analysis.trials), *analysis.notes],
+        [*sections, common.quality_section(facts), common.timing_section(facts)],
+        analysis.trials,
+    )
+
+
+def _accuracy(analysis: TaskAnalysis, scores: Scores) -> Section:
+    section = Section("Trials", f"Decoder: {analysis.method}.", common.accuracy_tiles(scores))
+    section.tiles.append(
+        Tile("ITR (bit/min)", f"{scores.itr:.1f}", f"{scores.seconds:.1f} s a trial")
+    )
+    section.pictures.append(confusion_picture(scores.confusion, scores.classes, "All classes."))
+    for row in analysis.rows[1:]:
+        if row.decoder == analysis.rows[0].decoder:
+            codes, selected = row.validation.codes.tolist(), row.validation.selected.tolist()
+            pair = confusion_matrix(codes, selected, range(2))
+            section.pictures.append(
+                confusion_picture(pair, row.classes, " against ".join(row.classes))
+            )
+    if analysis.people:
+        section.text += " The interval is over people, and nobody is tested on their own data."
+        rows = [[Path(name).name, percent(right)] for name, right in analysis.people.items()]
+        section.tables.append(Table(["Person left out", "Accuracy"], rows))
+    section.tables.append(common.trials_table(analysis.trials))
+    return section
+
+
+def _decoders(analysis: TaskAnalysis) -> Section:
+    rows = [
+        [
+            row["decoder"],
+            ", ".join(row["classes"]),
+            percent(row["accuracy"], 1),
+            "–" if row["window_accuracy"] is None else percent(row["window_accuracy"], 1),
+            f"{row['bits_per_second']:.2f}",
+            p_text(row["t_test_p"]),
+            "–" if row["permutation_p"] is None else p_text(row["permutation_p"]),
+        ]
+        for row in (_row_json(row, analysis.window) for row in analysis.rows)
+    ]
+    header = ["Decoder", "Classes", "By trial", "By 500 ms", "bit/s", "t-test", "Permutation"]
+    return Section(
+        "Decoders and pairs",
+        "All on the same folds. The networks' bit/s count 500 ms a decision, as the paper does. "
+        "The paper's t-test takes the folds as independent and is too kind; the verdict rests on "
+        "the permutation test, which repeats the whole validation on shuffled labels.",
+        tables=[Table(header, rows)],
+    )

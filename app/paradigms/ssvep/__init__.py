@@ -1,0 +1,1 @@
+"""Steady-state visual evoked potentials: cued trials, free selection, speller and robot."""

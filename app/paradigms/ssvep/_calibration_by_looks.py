@@ -1,0 +1,141 @@
+"""Calibrating a decoder that follows the stream, and learns from looks anywhere in a trial."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.rules._selector import Watch
+from flickerlab.analysis.rules._self_paced import threshold_for
+from flickerlab.analysis.rules._windows import Collector
+from flickerlab.analysis.statistics._validation import stratified_folds
+from flickerlab.app.core._model import Model
+from flickerlab.app.offline._calibration import FOLDS, Calibration, concluded
+from flickerlab.app.offline._replay import run_through
+from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._trials import Trial
+from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
+from flickerlab.app.paradigms.ssvep._planning import FRAME_SLACK, forced_choices
+
+_WINDOWS = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
+_SHORTEST_LOOK = 0.5
+# Flickerlab's cue comes before the flicker; another lab's event may be the cue itself.
+_OWN_OFFSET, _OTHER_OFFSET = 0.5, 1.0
+_WEAK_CHANNEL = 0.2  # of the best channel's signal-to-noise ratio
+_MOST_CAUTION = 3.0
+_Example: TypeAlias = tuple[Any, int, float]  # a look, its target and its weight
+
+
+@runtime_checkable
+class LearnsFromLooks(Protocol):
+    look_seconds: float
+
+    def fit_examples(self, examples: Iterable[_Example], n_channels: int) -> None: ...
+
+    def channel_gains(self) -> Array: ...
+
+    def get_state(self) -> dict[str, Array]: ...
+
+
+def calibrate_by_looks(
+    decoder: LearnsFromLooks,
+    setup: SsvepSetup,
+    model: Model,
+    tasks: Sequence[Task],
+    request: Request,
+) -> Calibration:
+    usual_offset = _OWN_OFFSET if tasks[0].own else _OTHER_OFFSET
+    model.offset = offset = usual_offset if request.offset is None else request.offset
+    windows = _windows(tasks, offset, request.window)
+    trials = [trial for task in tasks for trial in task.trials]
+    examples = [
+        own for task in tasks for own in _examples(task, setup, offset, decoder.look_seconds)
+    ]
+    folds = stratified_folds(np.array([trial.label for trial in trials]), FOLDS)
+
+    def fitted_on(chosen: Array) -> Model:
+        kept = (example for index in np.flatnonzero(chosen) for example in examples[index])
+        decoder.fit_examples(kept, len(model.channels))
+        return model.with_state(decoder.get_state())
+
+    choices: dict[tuple[int, float], str | None] = {}  # by a trial's identity and the window
+    idle = np.zeros(len(model.classes))
+    for fold in range(FOLDS):
+        trained = replace(setup, model=fitted_on(folds != fold))
+        held_out = {id(trials[index]) for index in np.flatnonzero(folds == fold)}
+        for task in tasks:
+            task = replace(task, trials=[trial for trial in task.trials if id(trial) in held_out])
+            spans = [(trial, offset, window) for trial in task.cued for window in windows]
+            keys = [(id(trial), window) for trial, _, window in spans]
+            choices.update(zip(keys, forced_choices(task, trained, spans), strict=True))
+            idle = np.maximum(idle, _idle_scores(task, trained))
+    cued = [trial for task in tasks for trial in task.cued]
+    tested = {
+        window: [replace(t, selected=choices[id(t), window], time=offset + window) for t in cued]
+        for window in windows
+    }
+    calibration = concluded(fitted_on(np.ones(len(trials), bool)), tasks, tested)
+    threshold = threshold_for(setup.settings.false_per_minute, len(model.classes))
+    calibration.model.caution = np.clip(idle - threshold, 0, _MOST_CAUTION).round(2).tolist()
+    gains = decoder.channel_gains()
+    for name, gain in zip(model.channels, gains, strict=True):
+        if gain < _WEAK_CHANNEL * gains.max():
+            calibration.weak_channels.setdefault(name, "little response")
+    return calibration
+
+
+def _windows(tasks: Sequence[Task], offset: float, asked: float | None) -> list[float]:
+    room = float(np.median([trial.seconds for task in tasks for trial in task.cued])) - offset
+    windows = [
+        window for window in ([asked] if asked else _WINDOWS) if window <= room + FRAME_SLACK
+    ]
+    if not windows or room < _SHORTEST_LOOK:
+        raise FlickerlabError(
+            f"The trials leave {room:.1f} s after the offset, too little for the window. "
+            "Lower --offset or --window, or record with the ssvep-calibration protocol."
+        )
+    return windows
+
+
+def _examples(
+    task: Task, setup: SsvepSetup, offset: float, look_seconds: float
+) -> list[list[_Example]]:
+    """For each trial, looks that cover it, weighted so that each second counts once."""
+    decoding = setup.start(len(task.channels))
+    assert decoding.example
+    collected: dict[int, tuple[Collector[Any], float]] = {}
+    watches = []
+    for trial in task.cued:
+        room = trial.seconds - offset
+        if room < _SHORTEST_LOOK:
+            continue
+        length, count = min(room, look_seconds), int(np.ceil(room / look_seconds))
+        collector = Collector(decoding.example, window=length, past=decoding.past)
+        collected[id(trial)] = collector, room / look_seconds / count
+        for start in np.linspace(offset, offset + room - length, count):
+            watches.append(Watch(0, collector, task.onset_of(trial), length, float(start)))
+    run_through(task.recording, task.channels, decoding.selector, watches)
+
+    def examples_of(trial: Trial) -> list[_Example]:
+        if id(trial) not in collected:
+            return []
+        collector, weight = collected[id(trial)]
+        return [(look, task.classes.index(str(trial.label)), weight) for look in collector.results]
+
+    return [examples_of(trial) for trial in task.trials]
+
+
+def _idle_scores(task: Task, setup: SsvepSetup) -> Array:
+    """Each target's highest self-paced score during the look-away trials."""
+    highest = np.zeros(len(task.classes))
+    if resting := [trial for trial in task.trials if trial.label not in task.classes]:
+        never = setup.settings.model_copy(update={"threshold": 1e9})
+        decoding = replace(setup, settings=never).start(len(task.channels))
+        watches = [Watch(0, decoding.new_rule(1), task.onset_of(t), t.seconds) for t in resting]
+        for update in run_through(task.recording, task.channels, decoding.selector, watches):
+            if update.judgement:
+                highest = np.maximum(highest, update.judgement.scores)
+    return highest

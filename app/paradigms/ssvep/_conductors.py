@@ -1,0 +1,180 @@
+"""SSVEP sessions: cued trials, and free selection."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flickerlab.analysis._types import Array
+from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._stage import Stage
+from flickerlab.protocols._base import PlannedTrial
+from flickerlab.protocols._spelling import DELETE, SPACE
+from flickerlab.protocols._ssvep import REST, SsvepProtocol
+from flickerlab.stimuli._canvas import AMBER, GREY
+from flickerlab.stimuli._field import TargetField
+from flickerlab.stimuli._flicker import Flicker
+
+_SYMBOLS = {SPACE: "␣", DELETE: "⌫"}
+_MOST_AROUND = 8  # with more targets there is no free middle
+
+
+def protocol_flicker(protocol: SsvepProtocol, refresh_rate: float) -> Flicker:
+    return Flicker(
+        [target.frequency for target in protocol.targets],
+        refresh_rate,
+        phases=[target.phase for target in protocol.targets],
+        waveform="sine" if protocol.stimulus.pattern == "sinusoid" else "square",
+    )
+
+
+class _FlickerConductor(Conductor):
+    flickers = True
+
+    def __init__(self, stage: Stage, protocol: SsvepProtocol, *, attended: bool) -> None:
+        super().__init__(stage, protocol.classes, attended=attended)
+        self.protocol, self.timing = protocol, protocol.timing
+        self.sends_commands = protocol.sends_commands
+        self.flicker = protocol_flicker(protocol, stage.rate)
+        self.labels = [self.label_for(name) for name in self.classes]
+        self.field = self.field_with(self.labels)
+
+    def label_for(self, name: str) -> str:
+        return _SYMBOLS.get(name) or self.words.get(f"label_{name}", name)
+
+    def field_with(self, labels: Sequence[str]) -> TargetField:
+        stimulus = self.protocol.stimulus
+        return TargetField(
+            self.canvas,
+            self.protocol.boxes,
+            labels=labels,
+            labels_inside=stimulus.labels == "inside",
+            pattern=stimulus.pattern,
+            gamma=stimulus.gamma,
+        )
+
+    def consequences(self, selected: int) -> dict[str, Any]:
+        target = self.protocol.targets[selected]
+        return {"command": target.command or target.name} if self.protocol.sends_commands else {}
+
+    def prepare(self, planned: Sequence[PlannedTrial]) -> None:
+        self.field.draw_still(cue=0)
+        self.draw_flicker(0)
+        for label in {None, *(trial.label for trial in planned)}:
+            self.draw_centre(label)
+
+    def draw_flicker(self, refresh: int, **highlights: Any) -> Array:
+        levels = self.flicker.levels(refresh)
+        evidence = self.evidence if self.protocol.stimulus.evidence else None
+        self.field.draw(levels, evidence=evidence, **highlights)
+        return levels
+
+    def draw_still(self, **highlights: Any) -> None:
+        self.field.draw_still(**highlights)
+
+    def draw_centre(self, label: str | None) -> None:
+        """The letter cue, or a cross to rest the eyes on."""
+        if len(self.classes) > _MOST_AROUND and label != REST:
+            return
+        if label in self.classes:
+            shown = self.labels[self.classes.index(label)]
+            self.canvas.text(
+                shown, (0, 20), size=110 if len(shown) < 3 else 56, colour=AMBER, bold=True
+            )
+        else:
+            self.canvas.text("+", (0, 0), size=64, colour=AMBER if label else GREY)
+
+
+class CuedConductor(_FlickerConductor):
+    def instructions(self, block: int) -> str:
+        keys = ["instructions_cued"]
+        keys += ["instructions_look_away"] * bool(self.protocol.trials.look_away)
+        keys += ["instructions_feedback"] * bool(self.timing.feedback)
+        return "\n\n".join(self.words[key] for key in keys)
+
+    def prepare(self, planned: Sequence[PlannedTrial]) -> None:
+        super().prepare(planned)
+        for key in ("look_away", "no_selection", "rest"):
+            self._draw_note(key)
+
+    def trial(self, planned: PlannedTrial) -> None:
+        stage, label = self.stage, planned.label
+        cue = self.classes.index(label) if label in self.classes else None
+
+        def cueing(_: int) -> None:
+            self.draw_still(cue=cue)
+            self.draw_centre(label)
+            if label == REST:
+                self._draw_note("look_away")
+
+        def flickering(refresh: int) -> Array:
+            self.draw_centre(label)
+            return self.draw_flicker(refresh, cue=cue)
+
+        self.cue(planned)
+        stage.play(cueing, self.timing.cue)
+        self.onset(planned, self.timing.flicker)
+        stops = self.protocol.trials.stop_on_selection
+        stage.play(flickering, self.timing.flicker, until=lambda: self.listen() and stops)
+        self.offset()
+        self.await_decision(lambda _: self.draw_still())
+        selected = self.result(planned)
+        stage.play(lambda _: self._draw_feedback(selected), self.timing.feedback)
+        if self.timing.rest:
+            self.mark("rest")
+            stage.play(self._draw_rest, self.timing.rest)
+
+    def _draw_feedback(self, selected: int | None) -> None:
+        self.draw_still(selected=selected)
+        if selected is None:
+            self._draw_note("no_selection")
+
+    def _draw_rest(self, _: int) -> None:
+        self.field.draw_still()
+        self._draw_note("rest")
+
+    def _draw_note(self, key: str) -> None:
+        crowded = len(self.classes) > _MOST_AROUND
+        self.canvas.text(self.words[key], (0, 285 if crowded else -70), size=24, colour=GREY)
+
+
+class FreeConductor(_FlickerConductor):
+    """The flicker never stops for a selection, so a long look cannot count twice."""
+
+    def __init__(self, stage: Stage, protocol: SsvepProtocol, *, attended: bool) -> None:
+        super().__init__(stage, protocol, attended=attended)
+        self._remaining = protocol.timing.flicker
+        self._selected: int | None = None
+        self._selected_at = -np.inf
+
+    def instructions(self, block: int) -> str:
+        return self.words["instructions_free"]
+
+    def trial(self, planned: PlannedTrial) -> None:
+        stage = self.stage
+        self._selected = None
+        self.cue(planned)
+        stage.play(self._draw_still, self.timing.cue)
+        self.onset(planned, self._remaining, continuous=True)
+        try:
+            stage.play(lambda refresh: self._draw_live(planned, refresh), self._remaining)
+        finally:
+            self._remaining = max(self._remaining - stage.elapsed, 0.5)
+        self.offset()
+        self.await_decision(self._draw_still)
+        while self.decisions and not self.decisions[0][0].finished:
+            self.result(planned, closes=False, continuous=True)
+            self.await_decision(self._draw_still)
+        self.result(planned, continuous=True)
+
+    def _draw_live(self, planned: PlannedTrial, refresh: int) -> Array:
+        if self.listen() and not self.decisions[0][0].finished:
+            self._selected = self.result(planned, closes=False, continuous=True)
+            self._selected_at = self.stage.elapsed
+        recent = self.stage.elapsed - self._selected_at < self.timing.feedback
+        self.draw_centre(None)
+        return self.draw_flicker(refresh, selected=self._selected if recent else None)
+
+    def _draw_still(self, _: int) -> None:
+        self.field.draw_still()
+        self.draw_centre(None)

@@ -1,0 +1,160 @@
+"""From settings and a model to a running flicker decoder: the same live, in replay and offline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.decoders._building import flicker_decoder
+from flickerlab.analysis.decoders._flicker import FlickerDecoder
+from flickerlab.analysis.decoders._table import BUILT_IN
+from flickerlab.analysis.rules._decoding import Decoding, Settings
+from flickerlab.app.core._model import Model, misfit
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.offline._task import Request
+from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepDecoder, SsvepProtocol
+
+_SAME_FREQUENCY = 0.003  # relative: 60 and 59.94 Hz screens show the same targets
+
+
+@dataclass(frozen=True)
+class SsvepSetup:
+    """Everything that fixes how flicker is decoded. `limit` is the longest a trial lasts."""
+
+    settings: SsvepDecoder
+    frequencies: Sequence[float]
+    sfreq: float
+    reversing: bool = False
+    limit: float = np.inf
+    model: Model | None = None
+    phases: Sequence[float] = ()
+    continuous: bool = False
+    decoder_file: Path | None = None
+
+    def as_requested(self, request: Request, display_lag: float | None) -> "SsvepSetup":
+        """With the decoder and the model that the flags ask for."""
+        own_model_fits = request.decoder in (None, self.settings.name) and not request.channels
+        base = self if own_model_fits or not self.model else self.uncalibrated()
+        model = request.model or base.model
+        if model:
+            target_order(model, self.frequencies, reversing=self.reversing)
+        if model and display_lag is not None:
+            model = model.aligned_to(display_lag)
+        settings = base.settings.switched_to(request.decoder or (model.decoder if model else None))
+        if request.false_per_minute:
+            settings = settings.model_copy(update={"false_per_minute": request.false_per_minute})
+        return replace(self, settings=settings, model=model, decoder_file=request.decoder_file)
+
+    def uncalibrated(self) -> "SsvepSetup":
+        """Without the model, and with the default decoder where this one cannot do without."""
+        entry = BUILT_IN.get(self.settings.name)
+        if entry.needs_model if entry else self.model:
+            return self.with_default_decoder()
+        return replace(self, model=None)
+
+    def with_default_decoder(self) -> "SsvepSetup":
+        return replace(self, model=None, settings=self.settings.switched_to(DEFAULT_DECODER))
+
+    def new_decoder(self) -> FlickerDecoder:
+        """Not fitted yet."""
+        options = {**(self.model.options if self.model else {})}
+        options |= self.settings.model_dump(
+            include={"harmonics", "band", "ar_order"}, exclude_none=True
+        )
+        return flicker_decoder(
+            self.settings.name,
+            self.frequencies,
+            self.sfreq,
+            self.decoder_file,
+            reversing=self.reversing,
+            phases=list(self.phases) or None,
+            **options,
+        )
+
+    def start(self, n_channels: int, *, begins: float = -np.inf) -> Decoding:
+        """`begins` is when decoding starts after each onset; by default as early as it can."""
+        model = self.model
+        settings = Settings(
+            **self.settings.model_dump(
+                include={"forced", "window", "step", "threshold", "false_per_minute"}
+            ),
+            begins=begins if np.isfinite(begins) else min(0.0, model.offset if model else 0.0),
+            limit=self.limit,
+            continuous=self.continuous,
+        )
+        if model:
+            return self._start_with(model, n_channels, settings)
+        name = self.settings.name
+        if name in BUILT_IN and BUILT_IN[name].needs_model:
+            raise FlickerlabError(
+                f"{name} needs a model. Run `calibrate --decoder {name}`, and add --model."
+            )
+        return self.new_decoder().start(n_channels, settings)
+
+    def _start_with(self, model: Model, n_channels: int, settings: Settings) -> Decoding:
+        """The decoder runs with the targets in the model's order, and its answers are put back."""
+        order = target_order(model, self.frequencies, reversing=self.reversing)
+        if model.decoder != self.settings.name:
+            raise FlickerlabError(
+                f"The model is for the {model.decoder} decoder, not {self.settings.name}. "
+                "Leave out --decoder or the model."
+            )
+        # Other labs' files give no phases, and then there is nothing to compare.
+        known = len(self.phases) == len(model.phases) == len(order)
+        if known and not np.allclose(np.take(model.phases, order), self.phases):
+            raise misfit("targets with other starting phases", "the templates would not line up")
+        as_trained = np.argsort(order).tolist()
+        decoder = replace(
+            self,
+            frequencies=[self.frequencies[index] for index in as_trained],
+            phases=[self.phases[index] for index in as_trained] if self.phases else (),
+        ).new_decoder()
+        decoder.set_state(model.state())
+        settings = replace(
+            settings,
+            trained_offset=model.offset,
+            trained_window=model.window or None,
+            caution=np.array(model.caution) if len(model.caution) == len(order) else 0.0,
+        )
+        return decoder.start(n_channels, settings).reordered(order)
+
+
+def target_order(model: Model, frequencies: Sequence[float], *, reversing: bool) -> list[int]:
+    """The model's index of each frequency. Refuses another set of targets."""
+    if not model.frequencies:
+        raise misfit("mental tasks", "the targets flicker")
+    differences = np.abs(np.array(frequencies)[:, None] / model.frequencies - 1)
+    order: list[int] = differences.argmin(axis=1).tolist()
+    each_once = sorted(order) == list(range(len(model.frequencies)))
+    if not each_once or differences.min(axis=1).max() > _SAME_FREQUENCY:
+        raise misfit(f"targets at {_hertz(model.frequencies)}", f"they are {_hertz(frequencies)}")
+    if reversing != model.reversing:
+        patterns = {True: "reversing patterns", False: "plain patches"}
+        raise misfit(patterns[model.reversing], f"the targets are {patterns[reversing]}")
+    return order
+
+
+def _hertz(frequencies: Sequence[float]) -> str:
+    return ", ".join(f"{frequency:.4g}" for frequency in frequencies) + " Hz"
+
+
+def session_setup(session: SessionInfo) -> SsvepSetup:
+    protocol = session.protocol
+    assert isinstance(protocol, SsvepProtocol)
+    return SsvepSetup(
+        protocol.decoder,
+        session.frequencies,
+        session.sfreq,
+        protocol.reversing,
+        protocol.timing.flicker,
+        session.model and session.model.aligned_to(session.display_lag),
+        protocol.phases,
+        protocol.trials.continuous,
+        session.decoder_file,
+    )
+
+
+def start_decoding(session: SessionInfo) -> Decoding:
+    return session_setup(session).start(len(session.decoded))

@@ -1,0 +1,78 @@
+"""SSVEP as a paradigm."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flickerlab.app.core._channels import OCCIPITAL
+from flickerlab.app.core._model import Model
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._stage import Stage
+from flickerlab.app.offline._task import Request
+from flickerlab.app.paradigms._paradigm import Paradigm
+from flickerlab.app.paradigms.ssvep._applications import RobotConductor, SpellerConductor
+from flickerlab.app.paradigms.ssvep._conductors import (
+    CuedConductor,
+    FreeConductor,
+    protocol_flicker,
+)
+from flickerlab.app.paradigms.ssvep._decoding import start_decoding
+from flickerlab.app.paradigms.ssvep._replay import replay
+from flickerlab.app.paradigms.ssvep._simulation import VisualResponse
+from flickerlab.protocols._files import revised
+from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepProtocol
+
+if TYPE_CHECKING:
+    from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.report._results import Results
+
+
+class Ssvep(Paradigm[SsvepProtocol]):
+    schema = SsvepProtocol
+    decoding = staticmethod(start_decoding)
+    response = VisualResponse
+    region = OCCIPITAL
+
+    def conductor(
+        self, stage: Stage, protocol: SsvepProtocol, session: SessionInfo, *, attended: bool
+    ) -> Conductor:
+        if protocol.spells:
+            return SpellerConductor(stage, protocol, attended=attended, goal=session.text)
+        by_mode = {"cued": CuedConductor, "free": FreeConductor, "robot": RobotConductor}
+        conductor: Conductor = by_mode[protocol.trials.mode](stage, protocol, attended=attended)
+        return conductor
+
+    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+        from flickerlab.app.paradigms.ssvep import _analysis, _report
+
+        return _report.flicker_results(_analysis.analyze_files(paths, request))
+
+    def report_run(self, recording: Recording, request: Request) -> "Results":
+        from flickerlab.app.paradigms.ssvep import _analysis, _report
+
+        return _report.flicker_results([_analysis.analyze_flicker(recording, Request(), live=True)])
+
+    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+        from flickerlab.app.paradigms.ssvep._calibration import calibrate
+
+        return calibrate(recordings, request)
+
+    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
+        return replay(recording, request)
+
+    def claims(self, request: Request) -> bool:
+        return bool(request.targets or request.frequencies)
+
+    def shown_frequencies(self, protocol: SsvepProtocol, refresh_rate: float) -> list[float]:
+        return protocol_flicker(protocol, refresh_rate).shown
+
+    def for_model(self, protocol: SsvepProtocol, model: Model, *, insist: bool) -> SsvepProtocol:
+        """The default decoder gives way to the one that the participant was calibrated for."""
+        if model.frequencies and (insist or protocol.decoder.name == DEFAULT_DECODER):
+            return revised(protocol, protocol.flag_changes("decoder", model.decoder))
+        return protocol
+
+
+PARADIGM = Ssvep()

@@ -1,0 +1,35 @@
+"""The live path over a finished recording, trial by trial or listening throughout."""
+
+from fractions import Fraction
+from typing import Any
+
+from flickerlab.app.core._channels import OCCIPITAL
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._replay import replay_freely, replay_trials
+from flickerlab.app.offline._task import Request, channels_of
+from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup, session_setup
+from flickerlab.protocols._ssvep import SsvepDecoder
+
+
+def replay(recording: Recording, request: Request) -> list[dict[str, Any]]:
+    session = recording.session
+    if request.frequencies:
+        names, run = list(request.frequencies), replay_freely
+        hertz = [float(Fraction(name)) for name in names]
+        setup = SsvepSetup(
+            SsvepDecoder(), hertz, recording.sfreq, request.reversing, continuous=True
+        )
+    else:
+        assert session
+        names, run, setup = session.protocol.classes, replay_trials, session_setup(session)
+    setup = setup.as_requested(request, session.display_lag if session else None)
+    channels = channels_of(recording, request.channels, OCCIPITAL, setup.model)
+    return [
+        {
+            "time": round(update.time - recording.start, 6),
+            "frequency": setup.frequencies[update.selected],
+            "target": names[update.selected],
+        }
+        for update in run(recording, channels, setup.start(len(channels)))
+        if update.selected is not None
+    ]

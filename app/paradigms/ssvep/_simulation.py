@@ -1,0 +1,82 @@
+"""The simulated response to the frames really shown."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from flickerlab.analysis._types import Array
+from flickerlab.app.acquisition.simulator._background import Filter, Scalp
+from flickerlab.app.acquisition.simulator._participant import Response
+from flickerlab.app.acquisition.simulator._steps import Steps
+from flickerlab.protocols._ssvep import SsvepProtocol
+
+_OCCIPITAL = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
+_GAZE_LATENCY = 0.3
+_VISUAL_LATENCY = 0.1
+_LOOK_AWAY = 2.0  # s between two free selections
+_PERIPHERAL_SHARE = 0.1  # of the response, from all other targets together
+
+
+class VisualResponse(Response):
+    """The visual cortex's answer to the target being looked at."""
+
+    sites: Sequence[str] = ("Fz", "Cz", *_OCCIPITAL)
+    sfreq = 256.0
+    _OVERSAMPLING = 4  # frames do not begin on samples
+
+    def __init__(
+        self,
+        protocol: SsvepProtocol,
+        anatomy: np.random.Generator,
+        noise: np.random.Generator,
+        strength: float,
+    ) -> None:
+        scalp = Scalp(self.sites)
+        self._classes = protocol.classes
+        self._reversing = protocol.reversing
+        self._levels = Steps(np.zeros(len(self._classes)))
+        self._gaze = Steps(-1)
+        self._choices = 0
+        self._last_levels = np.zeros((1, len(self._classes)))
+        fine = self.sfreq * self._OVERSAMPLING
+        self._cortex = Filter(signal.butter(1, (5, 30), "bandpass", fs=fine, output="sos"), 2)
+        side = anatomy.uniform(-0.1, 0.1)
+        self._patterns = strength * np.array(
+            [8.5 * scalp.pattern(side, -0.85, 0.25), 3.8 * scalp.pattern(-side, -0.7, 0.3)]
+        )
+
+    def hear(self, marker: Mapping[str, Any], time: float) -> None:
+        event, label = marker["event"], marker.get("label")
+        if event == "cue" and label:
+            target = self._classes.index(label) if label in self._classes else -1
+            self._gaze.set(time + _GAZE_LATENCY, target)
+        elif event == "onset" and not label:
+            self._choose(time + _GAZE_LATENCY)
+        elif event == "result" and marker.get("continuous"):
+            self._gaze.set(time + _GAZE_LATENCY, -1)
+            self._choose(time + _GAZE_LATENCY + _LOOK_AWAY)
+
+    def see(self, levels: Array | None, time: float) -> None:
+        self._levels.set(time, np.zeros(len(self._classes)) if levels is None else levels)
+
+    def __call__(self, times: Array) -> Array:
+        within = np.arange(self._OVERSAMPLING) / self._OVERSAMPLING / self.sfreq
+        seen = (times[:, None] + within).ravel() - _VISUAL_LATENCY
+        levels, gaze = self._levels.at(seen), self._gaze.at(seen)
+        levels = 0.5 + 0.5 * np.tanh(4 * levels - 2)  # the response to contrast saturates
+        changes = np.abs(np.diff(levels, axis=0, prepend=self._last_levels))
+        self._last_levels = levels[-1:]
+        weights = np.full(levels.shape, _PERIPHERAL_SHARE / len(self._classes))
+        weights[gaze >= 0, gaze[gaze >= 0]] = 1
+        # One source follows luminance; the other fires at every change, so at twice the rate.
+        luminance = 0 * levels if self._reversing else levels
+        transient = changes * self.sfreq * self._OVERSAMPLING * (0.05 if self._reversing else 0.02)
+        drive = np.column_stack([(weights * luminance).sum(1), (weights * transient).sum(1)])
+        return np.asarray(self._cortex(drive)[:: self._OVERSAMPLING] @ self._patterns)
+
+    def _choose(self, time: float) -> None:
+        """Left to itself, it looks at each target in turn."""
+        self._gaze.set(time, self._choices % len(self._classes))
+        self._choices += 1

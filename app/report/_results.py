@@ -1,0 +1,33 @@
+"""What an analysis comes to: a report, its scores, and more for the JSON."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from flickerlab.app.offline._scores import Scores
+from flickerlab.app.report._page import Report, write_report
+from flickerlab.app.report._terminal import print_scores, print_verdict
+
+
+@dataclass(frozen=True)
+class Results:
+    report: Report
+    scores: Scores | None = None
+    extra: dict[str, Any] = field(default_factory=dict)
+
+    def publish(self, stem: Path) -> dict[str, Any]:
+        """Print the results and write the report. Returns their JSON."""
+        print_verdict(self.report)
+        if self.scores:
+            print_scores(self.scores)
+        path = write_report(self.report, stem)
+        print(f"Report: {path}")
+        unscored = dict.fromkeys(("accuracy", "kappa", "itr", "p_value"))
+        return {
+            "report": str(path),
+            "verdict": self.report.verdict.headline,
+            "cautions": self.report.cautions,
+            "trials": [trial.as_json() for trial in self.report.trials],
+            **(self.scores.as_json() if self.scores else unscored),
+            **self.extra,
+        }

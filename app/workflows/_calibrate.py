@@ -1,0 +1,70 @@
+"""From recordings to a saved model."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.core._console import warn
+from flickerlab.app.core._model import MAX_BYTES, Model, load_model
+from flickerlab.app.core._naming import owner_folder, replace_file, write_new
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._calibration import Calibration
+from flickerlab.app.offline._task import Request
+from flickerlab.app.paradigms._finding import paradigm_claiming
+from flickerlab.app.report._terminal import print_calibration
+from flickerlab.app.workflows._analyze import recorded_paradigm
+
+
+def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
+    paradigm = paradigm_claiming(request) or recorded_paradigm(recordings[0])
+    return paradigm.calibrate(recordings, request)
+
+
+def calibrate_and_save(
+    recordings: Sequence[Recording], request: Request, out: Path | None
+) -> dict[str, Any]:
+    if out and out.exists() and out.stat().st_size:
+        try:
+            load_model(out)
+        except FlickerlabError:
+            raise FlickerlabError(
+                f"{out} exists and is not a model, so it is left alone. Give --out a new file name."
+            ) from None
+    calibration = calibrate(recordings, request)
+    print_calibration(calibration)
+    path = _save(calibration.model, recordings[0], out)
+    print(f"Model: {path}")
+    if doubt := calibration.model.reason_to_doubt:
+        warn(
+            f"This model will not be used by default, as {doubt}. Check the "
+            "electrodes and calibrate again, or name its file with --model."
+        )
+    return {
+        "model": str(path),
+        "decoder": calibration.model.decoder,
+        "trials": len(calibration.trials),
+        "window": calibration.model.window,
+        "accuracy": calibration.model.expected_accuracy,
+        "p_value": calibration.significance.p_value,
+        "default": doubt is None,
+        "accuracy_by_window": {f"{w:g}": right for w, right in calibration.by_window.items()},
+        "accuracy_by_target": calibration.by_class,
+        "weak_targets": calibration.weak_classes,
+        "weak_channels": calibration.weak_channels,
+    }
+
+
+def _save(model: Model, source: Recording, out: Path | None) -> Path:
+    """By default in the participant's folder, where `run` looks for it."""
+    content = model.model_dump_json().encode()
+    if len(content) >= MAX_BYTES:
+        raise FlickerlabError(
+            f"The model would have {len(content) / 1e6:.0f} MB, over the limit. Use fewer "
+            "channels, or give your decoder get_state and set_state, so that no epochs are kept."
+        )
+    if out:
+        return replace_file(out, content)
+    owner = owner_folder(source.path)
+    folder = owner / "models" if owner and source.session else Path.cwd()
+    return write_new(folder / f"{source.path.stem.removesuffix('_eeg')}_model.json", content)

@@ -1,0 +1,167 @@
+"""One live run, from the checks before it to the closed file."""
+
+import contextlib
+import gc
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import pylsl
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.acquisition._inlet import StreamFacts
+from flickerlab.app.core._channels import pick, renamed
+from flickerlab.app.core._console import say, warn
+from flickerlab.app.core._naming import check_writable, recording_stem
+from flickerlab.app.core._process import describe_failure
+from flickerlab.app.core._session import SessionInfo, software_versions
+from flickerlab.app.live._commands import CommandSender, udp_address
+from flickerlab.app.live._link import Link
+from flickerlab.app.live._options import RunOptions
+from flickerlab.app.live._screen import check_frequencies, measure, with_display
+from flickerlab.app.live._source import connected
+from flickerlab.app.live._stage import Stage
+from flickerlab.app.offline._display_lag import saved_lag
+from flickerlab.app.paradigms._finding import paradigm_of
+from flickerlab.app.paradigms._paradigm import Paradigm
+from flickerlab.app.workflows._model_choice import with_chosen_model
+from flickerlab.protocols._base import BaseProtocol
+from flickerlab.protocols._schedule import schedule
+from flickerlab.protocols._spelling import spellable
+from flickerlab.stimuli._canvas import Canvas
+from flickerlab.stimuli._clock import FrameClock
+from flickerlab.stimuli._photodiode import Patch
+from flickerlab.stimuli._window import nominal_rate, open_window, pressed_keys
+from flickerlab.stimuli._wording import wording
+
+_SPARE_BYTES = 2e7
+
+
+@dataclass(frozen=True)
+class Finished:
+    path: Path
+    reason: str
+    failure: str | None
+    attended: bool
+
+
+def run_session(protocol: BaseProtocol, options: RunOptions) -> Finished:
+    paradigm = paradigm_of(protocol.kind)
+    planned = schedule(
+        protocol, seed=options.seed, trials=options.trials, first_block=options.block
+    )
+    address, goal = _command_address(protocol, options), _goal(protocol, options)
+    stem = recording_stem(
+        options.out, options.participant, options.session, protocol.name, pilot=options.pilot
+    )
+    check_writable(stem.parent, _SPARE_BYTES)
+    with contextlib.ExitStack() as cleanup:
+        source = connected(protocol, options, paradigm.response, paradigm.decoding)
+        link, facts = cleanup.enter_context(source)
+        session = _describe_session(paradigm, protocol, options, facts, goal)
+        session = with_chosen_model(session, options)
+        paradigm.decoding(session)  # refuses what cannot be decoded, while nothing is lost yet
+        samples = len(planned) * protocol.timing.longest_trial * facts.sfreq
+        check_writable(stem.parent, samples * (9 + 8 * len(facts.channels)) + _SPARE_BYTES)
+        options = with_display(options)
+        _announce(session, facts, options)
+        stage = _set_stage(paradigm, session, options, link, cleanup)
+        conductor = paradigm.conductor(stage, session.protocol, session, attended=not options.yes)
+        link.commands = CommandSender(address) if protocol.sends_commands else None
+        path = link.begin(stem, session)
+        say(f"Recording to {path}")
+        gc.freeze()  # a full collection over PsychoPy's objects would cost several frames
+        cleanup.callback(gc.unfreeze)
+        try:
+            reason = conductor.run(planned, check_signal=options.check_signal)
+        except Exception as error:  # the window cannot even show the end
+            link.fail(describe_failure("display", error))
+    return Finished(path, "failure" if link.failure else reason, link.failure, not options.yes)
+
+
+def _set_stage(
+    paradigm: Paradigm[Any],
+    session: SessionInfo,
+    options: RunOptions,
+    link: Link,
+    cleanup: contextlib.ExitStack,
+) -> Stage:
+    """Open the window, and complete `session` with what is measured of its screen."""
+    nominal = options.refresh_rate or nominal_rate(options.screen)
+    check_frequencies(session.frequencies, nominal)
+    window = open_window(screen=options.screen, windowed=options.windowed)
+    cleanup.callback(window.close)
+    refresh = measure(window, nominal, options)
+    session.frame_locked, session.refresh_rate = refresh.locked, refresh.rate
+    session.frequencies = paradigm.shown_frequencies(session.protocol, refresh.rate)
+    session.display_lag = saved_lag(options.out, session)
+    clock = FrameClock(window.flip, refresh.rate, locked=refresh.locked, now=pylsl.local_clock)
+    canvas = Canvas(window)
+    patch = Patch(canvas, refresh.rate) if options.photodiode else None
+    return Stage(canvas, clock, link, wording(options.language), pressed_keys, patch)
+
+
+def _command_address(protocol: BaseProtocol, options: RunOptions) -> tuple[str, int] | None:
+    if not options.udp:
+        return None
+    if not protocol.sends_commands:
+        raise FlickerlabError(f"{protocol.name} gives no commands. Leave out --udp, or name some.")
+    return udp_address(options.udp, loopback_only=options.is_artificial)
+
+
+def _goal(protocol: BaseProtocol, options: RunOptions) -> str | None:
+    if options.text is None:
+        return None
+    if not protocol.spells:
+        raise FlickerlabError(f"--text does not apply to {protocol.name}. Leave it out.")
+    return spellable(options.text, protocol.classes)
+
+
+def _describe_session(
+    paradigm: Paradigm[Any],
+    protocol: BaseProtocol,
+    options: RunOptions,
+    facts: StreamFacts,
+    goal: str | None,
+) -> SessionInfo:
+    """The session, as far as it is known before the screen is measured."""
+    channels = renamed(facts.channels, protocol.eeg.rename)
+    return SessionInfo(
+        protocol=protocol,
+        seed=options.seed,
+        trials=options.trials,
+        first_block=options.block,
+        text=goal,
+        participant=options.participant,
+        session=options.session,
+        started=datetime.now().astimezone().isoformat(timespec="seconds"),
+        language=options.language,
+        simulated=options.is_artificial,
+        screen=options.screen,
+        photodiode=options.photodiode,
+        pilot=options.pilot,
+        frame_locked=False,
+        refresh_rate=0,
+        frequencies=protocol.frequencies,
+        sfreq=facts.sfreq,
+        channels=channels,
+        decoded=pick(channels, protocol.eeg.channels, region=paradigm.region),
+        versions=software_versions(),
+        decoder_file=options.decoder_file,
+    )
+
+
+def _announce(session: SessionInfo, facts: StreamFacts, options: RunOptions) -> None:
+    names = ", ".join(session.channels[index].name for index in session.decoded)
+    say(f"EEG: {facts.description}. Decoding {names}.")
+    if facts.sfreq != facts.declared_rate:
+        warn(
+            f"The stream declares {facts.declared_rate:g} Hz but sends {facts.sfreq:g} Hz. "
+            "The rate it sends is used."
+        )
+    for note in session.protocol.warnings():
+        warn(note)
+    if options.yes and session.protocol.flickering:
+        words = wording(options.language)
+        say(f"{words['warning_title']}. {' '.join(words['warning'].split())}")

@@ -1,0 +1,137 @@
+"""A sitting: a run, its report, and after a calibration its model and the run that uses it."""
+
+import dataclasses
+import webbrowser
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.decoders._building import learns
+from flickerlab.analysis.decoders._table import BUILT_IN
+from flickerlab.app.core._console import say, warn
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.live._options import RunOptions
+from flickerlab.app.offline._task import Request
+from flickerlab.app.workflows._analyze import report_run
+from flickerlab.app.workflows._resuming import resumed
+from flickerlab.app.workflows._run import run_session
+from flickerlab.protocols._base import BaseProtocol
+from flickerlab.protocols._files import load_protocol, revised
+
+_PILOT_TRIALS = 3
+_PROTOCOL_FLAGS = ("decoder", "seconds", "frequencies", "false_per_minute", "no_evidence")
+_ONLY_FOR_CALIBRATION = {"then", "trials", "seconds", "model", "resume", "block", "calibrate"}
+_ONLY_FOR_USE = {"text", "udp"}
+
+
+def run_sitting(flags: Mapping[str, Any], *, ask: bool = False) -> dict[str, Any]:
+    """`flags` are those of `flickerlab run` that were given. With `ask`, a dialog adds to them."""
+    if ask:
+        from flickerlab.app.workflows._dialog import ask_for_run
+
+        answered = ask_for_run(prepared({**flags, "resume": False})[0], flags)
+        if answered is None:
+            say("Cancelled.")
+            return {"ended": "cancelled"}
+        flags = answered
+    if "then" not in flags:
+        return _run_and_report(*prepared(flags))
+    first = {key: flags[key] for key in flags.keys() - _ONLY_FOR_USE}
+    protocol, options = prepared(first | {"calibrate": True})
+    following = {key: flags[key] for key in flags.keys() - _ONLY_FOR_CALIBRATION}
+    following |= {"protocol": flags["then"], "seed": options.seed + 1}
+    _check_sequence(protocol, prepared(following)[0], options)
+    calibration = _run_and_report(protocol, options, waiting=True)
+    if calibration["ended"] != "finished" or not calibration.get("model_is_default"):
+        say(f"{flags['then']} is not started, as there is no sound model for it.")
+        return calibration
+    return {**run_sitting({**following, "model": calibration["model"]}), "calibration": calibration}
+
+
+def prepared(flags: Mapping[str, Any]) -> tuple[BaseProtocol, RunOptions]:
+    options = RunOptions.from_flags(flags)
+    protocol = load_protocol(flags["protocol"])
+    if flags.get("resume"):
+        protocol, options = resumed(protocol, options, flags)
+    settings = {
+        flag: flags[flag] for flag in _PROTOCOL_FLAGS if flags.get(flag) not in (None, False)
+    }
+    if _is_yet_to_be_fitted(protocol, options):
+        say(f"{options.decoder} is fitted after this run, in which the protocol's decoder is used.")
+        del settings["decoder"]
+    elif options.decoder in BUILT_IN and BUILT_IN[options.decoder].needs_model:
+        options = dataclasses.replace(options, model=options.model or "latest")
+    changes = {"eeg.channels": flags["channels"]} if "channels" in flags else {}
+    for flag, value in settings.items():
+        changes |= protocol.flag_changes(flag, value)
+    protocol = revised(protocol, changes)
+    if options.pilot:
+        protocol = revised(protocol, protocol.pilot_changes())
+        options = dataclasses.replace(
+            options, windowed=True, trials=options.trials or _PILOT_TRIALS
+        )
+    return protocol, options
+
+
+def _chosen_decoder_learns(protocol: BaseProtocol, options: RunOptions) -> bool:
+    """Also loads the decoder that the user named, so that a fault in it shows before the run."""
+    if options.decoder is None or protocol.decoder_family is None:
+        return False
+    return learns(options.decoder, protocol.decoder_family, options.decoder_file)
+
+
+def _is_yet_to_be_fitted(protocol: BaseProtocol, options: RunOptions) -> bool:
+    """Whether this run gives live feedback, and calibrates a decoder that cannot give it yet."""
+    if not _chosen_decoder_learns(protocol, options) or protocol.needs_model:
+        return False
+    has_model = options.model not in (None, "none") or options.kept_model
+    entry = BUILT_IN.get(options.decoder or "")
+    works_unfitted = entry is not None and not entry.needs_model
+    return (protocol.calibrates or options.calibrate) and not (has_model or works_unfitted)
+
+
+def _check_sequence(first: BaseProtocol, second: BaseProtocol, options: RunOptions) -> None:
+    """Refuse now what would otherwise fail only after the calibration."""
+    if not (first.calibrates or first.needs_model):
+        raise FlickerlabError(
+            f"--then follows a calibration, and {first.name} is none. Start with "
+            "ssvep-calibration or mental-tasks, or set calibrates = true in the protocol."
+        )
+    if options.decoder and not _chosen_decoder_learns(first, options):
+        raise FlickerlabError(f"{options.decoder} learns nothing. Leave out --decoder or --then.")
+    if first.signature != second.signature:
+        raise FlickerlabError(
+            f"{first.name} and {second.name} have different targets, so the model would not fit. "
+            "Calibrate with the targets you will use."
+        )
+
+
+def _run_and_report(
+    protocol: BaseProtocol, options: RunOptions, *, waiting: bool = False
+) -> dict[str, Any]:
+    """With `waiting`, another run follows, so no browser is put in front of the participant."""
+    finished = run_session(protocol, options)
+    # Imported only now, to keep the wait before the first screen short.
+    from flickerlab.app.workflows._calibrate import calibrate_and_save
+
+    print(f"Recording: {finished.path}")
+    try:
+        recording = read_recording(finished.path)
+        results = report_run(recording, options.decoder_file)
+    except FlickerlabError as error:
+        raise FlickerlabError(
+            finished.failure or f"The recording is safe, but its report failed. {error}"
+        ) from error
+    if (protocol.calibrates or options.calibrate) and not (options.pilot or finished.failure):
+        try:
+            sitting = [*map(read_recording, options.earlier_parts), recording]
+            decoder = options.decoder if _chosen_decoder_learns(protocol, options) else None
+            request = Request(decoder=decoder, decoder_file=options.decoder_file)
+            made = calibrate_and_save(sitting, request, None)
+            results |= {"model": made["model"], "model_is_default": made["default"]}
+        except FlickerlabError as error:
+            warn(f"No model was made. {error}")
+    if finished.attended and not waiting:
+        webbrowser.open(Path(results["report"]).as_uri())
+    return {**results, "ended": finished.reason, "error": finished.failure}

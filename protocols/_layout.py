@@ -1,0 +1,23 @@
+"""Placing targets on the 1280 × 800 grid, where a protocol gives no positions."""
+
+import math
+from typing import TypeAlias
+
+Box: TypeAlias = tuple[float, float, float, float]  # centre x, centre y, width, height
+_MOST_ON_A_RING = 8
+
+
+def arranged_boxes(count: int, size: tuple[float, float], *, labels_inside: bool) -> list[Box]:
+    """A few targets stand on a ring. Many stand in a grid, and shrink to fit it."""
+    if count <= _MOST_ON_A_RING:
+        turns = [2 * math.pi * index / count for index in range(count)]
+        return [(440 * math.sin(turn), 250 * math.cos(turn) - 10, *size) for turn in turns]
+    columns = math.ceil(math.sqrt(count * 1.6))
+    rows = math.ceil(count / columns)
+    across, down = 1200 / columns, 650 / rows
+    width = min(size[0], 0.78 * across)
+    height = min(size[1], (0.78 if labels_inside else 0.5) * down)
+    return [
+        (across * (column + 0.5) - 600, 265 - down * (row + 0.5), width, height)
+        for row, column in (divmod(index, columns) for index in range(count))
+    ]
