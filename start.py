@@ -17,6 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+FOLDERS = ("analysis", "app", "protocols", "stimuli")
 SUPPORTED = ("3.11", "3.12", "3.10")
 DEBIAN_LIBRARIES = (
     *("libgl1", "libgl1-mesa-dri", "libglu1-mesa", "libegl1", "libfontconfig1", "libdbus-1-3"),
@@ -115,12 +116,32 @@ def ensure_installed(*, testing: bool) -> None:
         done.write_text(fingerprint)
 
 
+def link_sources() -> None:
+    """Editors and mypy follow no import hook, so give them a `flickerlab` folder of links."""
+    tree = VENV / "linked"
+    (tree / "flickerlab").mkdir(parents=True, exist_ok=True)
+    for folder in FOLDERS:
+        link = tree / "flickerlab" / folder
+        if link.resolve() == ROOT / folder:
+            continue
+        if os.path.lexists(link):
+            link.unlink()  # the project has moved
+        if os.name == "nt":  # a junction needs no privilege
+            output_of(["cmd", "/c", "mklink", "/J", str(link), str(ROOT / folder)])
+        else:
+            link.symlink_to(ROOT / folder)
+    where = "import sysconfig; print(sysconfig.get_path('purelib'))"
+    packages = Path(output_of([str(PYTHON), "-c", where]))
+    (packages / "flickerlab-linked.pth").write_text(os.path.relpath(tree, packages) + "\n")
+
+
 def main(arguments: list[str]) -> int:
     testing = arguments[:1] == ["test"]
     try:
         ensure_system_libraries(testing=testing)
         ensure_installed(testing=testing)
         if testing:
+            link_sources()
             return subprocess.call([str(PYTHON), "-m", "pytest", *arguments[1:]], cwd=ROOT)
         return subprocess.call([str(PYTHON), "-m", "flickerlab.app", *(arguments or ["demo"])])
     except SetupError as error:

@@ -113,8 +113,10 @@ def calibration(decoder: str):
         else:
             recording, targets = data.flicker(3, part=slice(12_000))
             request = Request(targets, decoder=decoder, seconds=TRIAL - 1)
-        test = calibrate([recording], request).significance
-        return POSITIVE if test.passed else NEGATIVE if test.could_pass else OPEN
+        doubt = calibrate([recording], request).model.reason_to_doubt
+        if doubt is None:
+            return POSITIVE
+        return NEGATIVE if "no better than chance" in doubt else OPEN
 
     return judge
 
@@ -160,7 +162,8 @@ def detection(data: DataSet) -> str:
     def add(samples, times, label):
         samples -= 100e-6 * (label == "A") * np.exp(-(((times - 1) / 0.5) ** 2))[:, None]
 
-    recording = data.recording(["A", "B"], add)
+    # At one fixed spacing, every draw of a person would test the same few frequencies.
+    recording = data.recording(["A", "B"], add, trial=data.generator.uniform(3.2, 4.8))
     found = detect_response([recording], "A", Detector(), channels=["all"], study=False)
     return POSITIVE if found.detected else NEGATIVE
 

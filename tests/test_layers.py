@@ -3,9 +3,12 @@ import importlib
 import re
 import subprocess
 import sys
+from pathlib import Path
 
+import jedi
 import pytest
 
+from flickerlab.protocols._kinds import BUILT_IN
 from support.data import ROOT
 
 FORBIDDEN = {
@@ -37,6 +40,65 @@ def test_imports_point_one_way(folder):
         (p.name, name) for p in sources for name in imports_of(p) if f"{name}.".startswith(banned)
     ]
     assert found == []
+
+
+APP_ORDER = [
+    *("core", "files", "acquisition", "live", "offline", "report"),
+    *("paradigms", "workflows", "cli", "runner"),
+]
+
+
+def test_a_folder_of_app_uses_only_those_above_it():
+    assert {path.parent.name for path in ROOT.glob("app/*/__init__.py")} == set(APP_ORDER)
+    found = [
+        (path.name, name)
+        for index, folder in enumerate(APP_ORDER)
+        for path in (ROOT / "app" / folder).rglob("*.py")
+        for name in imports_of(path)
+        if name.startswith("flickerlab.app.") and name.split(".")[2] not in APP_ORDER[: index + 1]
+    ]
+    assert found == []
+
+
+def switches_in(source):
+    """Comparisons with a kind's name, look-ups by kind, and any use of one kind's schema."""
+    schemas = {schema.__name__ for schema in BUILT_IN.values()}
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Name) and node.id in schemas:
+            yield node.id
+        elif isinstance(node, ast.Compare | ast.Subscript | ast.Match | ast.Dict):
+            text = ast.unparse(node)
+            if "protocol.kind" in text or any(repr(kind) in text for kind in BUILT_IN):
+                yield text
+
+
+def test_nothing_outside_the_paradigms_switches_on_their_kind():
+    for switch in ("isinstance(p, SsvepProtocol)", 'k == "ssvep"', "TABLE[protocol.kind]"):
+        assert list(switches_in(switch))
+    outside = set(ROOT.glob("app/**/*.py")) - set(ROOT.glob("app/paradigms/**/*.py"))
+    assert [(p.name, s) for p in outside for s in switches_in(p.read_text("utf-8"))] == []
+
+
+def test_every_folder_is_installed():
+    listed = (ROOT / "pyproject.toml").read_text(encoding="utf-8")
+    for marker in (path for top in FORBIDDEN for path in (ROOT / top).rglob("__init__.py")):
+        assert f'"flickerlab.{".".join(marker.parent.relative_to(ROOT).parts)}"' in listed
+
+
+@pytest.mark.skipif(not Path(sys.prefix, "linked").is_dir(), reason="not set up by start.py")
+@pytest.mark.parametrize(
+    ("package", "name", "file"),
+    [
+        ("analysis", "Adaptive", "_adaptive.py"),
+        ("stimuli", "Flicker", "_flicker.py"),
+        ("app", "load_raw", "_raw.py"),
+        ("app.runner", "launch", "_launch.py"),
+    ],
+)
+def test_an_editor_finds_the_public_names(package, name, file):
+    source = f"from flickerlab.{package} import {name}"
+    script = jedi.Script(source, environment=jedi.create_environment(sys.prefix, safe=False))
+    assert [found.module_path.name for found in script.infer()] == [file]
 
 
 def test_help_imports_nothing_heavy():

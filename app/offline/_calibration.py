@@ -142,6 +142,8 @@ def _doubt(tasks: Sequence[Task], test: Significance, *, faultless: bool) -> str
         return "its calibration was cut short"
     if test.passed or faultless:
         return None
+    if test.suggestive:
+        return f"its calibration was inconclusive (p = {test.p_value:.2g})"
     if test.could_pass:
         return f"its calibration was no better than chance (p = {test.p_value:.2g})"
     return f"its calibration had too few {test.unit} to tell it from chance"

@@ -44,8 +44,9 @@ def test_the_best_of_several_windows_does_not_flatter_noise():
         result("calibrate", flicker_file(f"{seed}_raw.fif", "123" * 5, 0, seed=seed), *TARGETS)
         for seed in range(8)
     ]
-    best = np.mean([max(outcome["accuracy_by_window"].values()) for outcome in outcomes])
-    assert np.mean([outcome["accuracy"] for outcome in outcomes]) < 1 / 3 + 0.06 < best
+    expected = np.mean([outcome["accuracy"] for outcome in outcomes])
+    chosen = np.mean([found["accuracy_by_window"][f"{found['window']:g}"] for found in outcomes])
+    assert expected < min(1 / 3 + 0.06, chosen - 0.03)
 
 
 @pytest.mark.parametrize(
