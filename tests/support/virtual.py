@@ -23,10 +23,11 @@ from flickerlab.app.workflows import _run
 from flickerlab.protocols._files import load_protocol, revised
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._clock import FrameClock
+from flickerlab.stimuli._refresh import Refresh
 from support.virtual_lsl import Loopback
 
 FIRST_FRAME = 1000.0  # the time at which a session's first screen is drawn
-_SETTING_UP = 7.0  # s to find the stream and measure the screen
+_SETTING_UP = 3.0  # s of EEG before that, in which the stream is probed
 _CHUNK_SECONDS = 0.125  # longer than the live simulator's, for speed
 
 
@@ -117,15 +118,13 @@ class _World:
     def __init__(self, screen, window, on_flip):
         self.screen, self._window, self._on_flip = screen, window, on_flip
         self.steps = []
-        self._begun = False
-        self._stepped_at = -np.inf
 
     def wait(self, seconds):
         self.screen.sleep(seconds)
         self._step()
 
     def flip(self):
-        if self._begun and self._on_flip:
+        if self._on_flip:
             self._on_flip(self.screen.now() - FIRST_FRAME)
         if self._window:
             self._window.clearBuffer()
@@ -134,7 +133,6 @@ class _World:
 
     def frame_clock(self, flip, rate, **options):
         self.wait(FIRST_FRAME - self.screen.now())
-        self._begun = True
         return FrameClock(flip, rate, **options, sleep=self.screen.sleep)
 
     def _step(self):
@@ -161,6 +159,7 @@ class _World:
             "with_display": lambda options: options,
             "nominal_rate": lambda screen: self.screen.rate,
             "open_window": lambda **options: window,
+            "measure": lambda *arguments: Refresh(self.screen.rate),
             "Canvas": lambda window: canvas,
             "FrameClock": self.frame_clock,
             "pressed_keys": pressed,
