@@ -14,6 +14,7 @@ def _montage() -> dict[str, tuple[str, float]]:
 
     name = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
     positions = make_standard_montage(name).get_positions()["ch_pos"]
+    positions |= {"O9": positions["I1"], "O10": positions["I2"]}  # as some caps call them
     return {
         site.upper(): (site, float(position[1]))
         for site, position in positions.items()

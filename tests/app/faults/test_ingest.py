@@ -177,6 +177,8 @@ def test_spellings_of_one_site_match():
     channels = classify([Channel(name) for name in names], np.zeros((20, 6)))
     assert pick(channels, ["P7", "oz", "O1", "C3", "EEG O2"]) == [0, 1, 2, 3, 4]
     assert pick(channels, [], region=OCCIPITAL) == [0, 1, 2, 4]
+    wider = classify([Channel(name) for name in ("O9", "O10", "POO1", "Cz")], np.zeros((20, 4)))
+    assert pick(wider, [], region=OCCIPITAL) == [0, 1, 2]
 
 
 @pytest.mark.parametrize("named", [True, False])
