@@ -1,7 +1,7 @@
 """How often a verdict is wrong, on real resting EEG with made-up labels.
 
-`verdicts.py [COUNT]` makes COUNT data sets of each kind without an effect, and a tenth as many (18 at least)
-with one so strong that no trial should be missed.
+`verdicts.py [COUNT]` makes COUNT data sets of each kind without an effect, and a tenth as many
+(18 at least) with one so strong that no trial should be missed.
 """
 
 import contextlib
