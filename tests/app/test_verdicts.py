@@ -103,7 +103,7 @@ def test_trials_shorter_than_the_window_stay_in(quick_run):
 def test_one_target_is_tested_against_rest(labels):
     path = flicker_file("a_raw.fif", labels, pause=4)
     for flags in ((), ("--self-paced",)):
-        outcome = analyze(path, "--targets", "1=13", "--rest", 0, *flags)
+        outcome = analyze(path, "--targets", "1=13", "--rest", 0, "--false-per-minute", 0.1, *flags)
         assert (outcome["accuracy"], outcome["rest_selections"]) == (1, 0)
         assert outcome["verdict"] == "Response detected"
     assert analyze(path, "--targets", "1=13")["verdict"] == "Too few trials to tell"
