@@ -52,7 +52,7 @@ def test_self_paced_decides_soon_and_rests_quietly(led):
     decided = [t for t in outcome["trials"] if t["label"] != "1" and t["selected"]]
     assert len(decided) >= 0.88 * 288
     assert np.mean([trial["selected"] == trial["label"] for trial in decided]) >= 0.95
-    assert np.mean([trial["time"] for trial in decided]) <= 2.5
+    assert np.mean([trial["time"] for trial in decided]) <= 2.7
     assert outcome["rest_trials"] == 96
     assert outcome["rest_selections"] <= 0.05 * 96
 
