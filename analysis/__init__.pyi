@@ -1,5 +1,4 @@
 from ._errors import FlickerlabError as FlickerlabError
-from .decoders._adaptive import Adaptive as Adaptive
 from .decoders._cca import CCA as CCA
 from .decoders._cca import FBCCA as FBCCA
 from .decoders._check import check_decoder as check_decoder
@@ -9,6 +8,7 @@ from .decoders._mec import MEC as MEC
 from .decoders._mlp import MLP as MLP
 from .decoders._mlp import Committee as Committee
 from .decoders._trca import TRCA as TRCA
+from .decoders.adaptive._adaptive import Adaptive as Adaptive
 from .signal._filters import FilterSpec as FilterSpec
 from .statistics._metrics import accuracy as accuracy
 from .statistics._metrics import confusion_matrix as confusion_matrix

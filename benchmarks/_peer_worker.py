@@ -61,7 +61,41 @@ PEERS = {
 }
 
 
+def toolbox_session(method: str, trials: Any, labels: Any, given: Any) -> float:
+    """One person's share of right trials, after the first `known`. Three bands, five harmonics."""
+    from scipy.signal import cheb1ord, cheby1, sosfiltfilt
+    from SSVEPAnalysisToolbox import algorithms
+
+    sfreq, known, frequencies = float(given["sfreq"]), int(given["known"]), given["frequencies"]
+    top, first = min(80, 0.42 * sfreq), round(float(given["latency"]) * sfreq)
+    bank = [
+        cheby1(order, 0.5, edges, "bandpass", fs=sfreq, output="sos")
+        for low in min(8, min(frequencies) - 0.5) * np.arange(1, 4)
+        for order, edges in [cheb1ord([low, top], [low - 2, top + 8], 3, 40, fs=sfreq)]
+    ]
+    banded = [
+        np.array([sosfiltfilt(band, trial, padlen=60)[:, first:] for band in bank])
+        for trial in trials
+    ]
+    cycles = np.outer(frequencies, np.arange(trials.shape[-1] - first) / sfreq)
+    angles = 2 * np.pi * np.arange(1, 6)[:, None] * (cycles + given["cycles"][:, None])[:, None]
+    waves = list(np.concatenate([np.sin(angles), np.cos(angles)], axis=1))
+    weights = {"weights_filterbank": list(np.arange(1, 4) ** -1.25 + 0.25)}
+    model = {
+        "FBCCA": lambda: algorithms.SCCA_qr(**weights),
+        "OACCA": lambda: algorithms.OACCA(**weights),
+        "MSCCA": lambda: algorithms.MSCCA(n_neighbor=12, **weights),
+        "ETRCA": lambda: algorithms.ETRCA(**weights),
+        "TDCA": lambda: algorithms.TDCA(n_component=8, n_delay=2, **weights),
+    }[method]()
+    model.fit(X=banded[:known], Y=labels[:known].tolist(), ref_sig=waves, freqs=list(frequencies))
+    return float(np.mean(np.equal(model.predict(banded[known:])[0], labels[known:])))
+
+
 def work(peer: str, job: str, given: Any) -> Any:
+    if job == "session":
+        people = zip(given["trials"], given["labels"], strict=True)
+        return statistics.mean(toolbox_session(peer.split()[-1], *one, given) for one in people)
     if job == "trca":
         from metabci.brainda.algorithms.decomposition import TRCA
 

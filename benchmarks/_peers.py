@@ -52,7 +52,7 @@ def ask(peer: str, job: str, **arrays: Any) -> Any:
     np.savez(SCRATCH / "job.npz", **arrays)
     worker = Path(__file__).with_name("_peer_worker.py")
     command = [
-        _python(HOMES.get(peer, "metabci")),
+        _python(HOMES.get(peer, "metabci" if peer.startswith("MetaBCI") else "toolbox")),
         str(worker),
         peer,
         job,

@@ -14,6 +14,7 @@ from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._files import load_protocol
+from flickerlab.protocols._ssvep import SsvepDecoder
 
 LED = recordings("ssvep-led/*/*_raw.fif")
 RESTING = recordings("arithmetic/*_1.edf") + recordings("imagery/S003R0[12].edf")
@@ -112,6 +113,18 @@ def crowded() -> None:
     print(f"\nFalse selections with the speller's 40 frequencies, per resting file: {counts}")
 
 
+def white_noise() -> None:
+    """Simulated: four channels for 20 min, at the default of 0.5 false selections a minute."""
+    rows, stamps = [], np.arange(20 * 60 * 128) / 128
+    noise = np.random.default_rng(0).normal(size=(len(stamps), 4))
+    for hertz in ([21], [13, 17, 21], [15, 12, 10, 60 / 7, 7.5]):
+        decoding = SsvepSetup(SsvepDecoder(), hertz, 128).start(4)
+        decoding.selector.watch(Watch(0, decoding.new_rule(1), 0, np.inf, continuous=True))
+        count = sum(update.selected is not None for update in decoding.selector.push(noise, stamps))
+        rows.append([", ".join(f"{frequency:.3g}" for frequency in hertz), f"{count / 20:.2f}"])
+    table("Selections a minute in white noise", ["Hz", "Selections"], rows)
+
+
 def calibrated() -> None:
     rows = []
     for first, second in zip(LED[::2], LED[1::2], strict=True):
@@ -144,7 +157,10 @@ def other_labs() -> None:
 
 
 if __name__ == "__main__":
-    everything = (forced_choice, self_paced, published_threshold, calibrated, other_labs, crowded)
+    everything = (
+        *(forced_choice, self_paced, published_threshold, calibrated, other_labs),
+        *(crowded, white_noise),
+    )
     parts = {part.__name__: part for part in everything}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,12 +1,14 @@
-"""The cost of a decision beside the peers', and the delay of live feedback."""
+"""The cost of a decision and of `analyze`, and the delay of feedback: `speed.py [PART]`."""
 
 import itertools
 import json
 import subprocess
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
-from _common import COMMAND, SCRATCH, milliseconds, table
+from _common import COMMAND, LED_FLAGS, ROOT, SCRATCH, milliseconds, recordings, table
 from _peers import HOMES, ask
 from threadpoolctl import threadpool_limits
 
@@ -17,6 +19,7 @@ from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._ssvep import SsvepDecoder
 
 SFREQ, STEP = 256, 32
+RELEASE = "bf7c046"
 CASES = {
     "5 targets, 2 s": ((15, 12, 10, 60 / 7, 7.5), 2),
     "40 targets, 1 s": (tuple(np.round(8 + 0.2 * np.arange(40), 1).tolist()), 1),
@@ -61,11 +64,14 @@ def one_case(frequencies: tuple[float, ...], seconds: int) -> dict[str, float]:
     return {**best, "adaptive, a whole live step": live_costs(frequencies, 2)[-1]}
 
 
+@threadpool_limits.wrap(1)
 def decisions() -> None:
     cases = [one_case(*case) for case in CASES.values()]
     rows = [[name, *(f"{case[name]:.3f}" for case in cases)] for name in cases[0]]
     ratios = [min(case[peer] for peer in HOMES) / case["cca"] for case in cases]
     rows.append(["fastest peer ÷ cca", *ratios])
+    shares = [case["adaptive, a whole live step"] / min(case[p] for p in HOMES) for case in cases]
+    rows.append(["live step ÷ fastest peer", *(f"{share:.2f}" for share in shares)])
     table("ms per decision: 8 channels, 256 Hz, one thread", ["Decoder", *CASES], rows)
     costs = live_costs(CASES["5 targets, 2 s"][0], 30)
     print(
@@ -99,7 +105,26 @@ def feedback_delay() -> None:
     )
 
 
+def analysis() -> None:
+    """`analyze` with its default flags, as a whole command, beside the first release's."""
+    package = SCRATCH / "released" / "flickerlab"
+    package.mkdir(parents=True)
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=package, check=True)
+    # A regular package, so that none of the installed folders joins it.
+    (package / "__init__.py").touch()
+    path = recordings("ssvep-led/*/*_raw.fif")[0]
+    command = [*COMMAND, "analyze", path, *LED_FLAGS, "--out", SCRATCH]
+    times: dict[Path, list[float]] = {package.parent: [], SCRATCH: []}
+    for _, folder in itertools.product(range(6), times):
+        start = time.perf_counter()
+        subprocess.run(command, cwd=folder, capture_output=True, check=True)
+        times[folder].append(time.perf_counter() - start)
+    before, now = (np.median(own[1:]) for own in times.values())
+    print(f"\nanalyze: {now:.1f} s, against {before:.1f} s at {RELEASE} ({before / now:.1f} times)")
+
+
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        decisions()
-    feedback_delay()
+    parts = {part.__name__: part for part in (decisions, analysis, feedback_delay)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

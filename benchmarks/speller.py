@@ -24,7 +24,7 @@ SPELLER, TEXT = protocol_with("speller"), "BRAIN 42"
 
 def agreement() -> None:
     """Both get the same filtered epochs, one band at a time, as their filters differ."""
-    recording = run_virtually(protocol_with("speller-calibration"), out=SCRATCH)
+    recording = run_virtually(protocol_with("speller-calibration", trials__rounds=4), out=SCRATCH)
     onsets, rows = recording.markers("onset"), []
     labels = np.array([SPELLER.classes.index(marker.fields["label"]) for marker in onsets])
     for low in (6, 14, 22):
@@ -53,7 +53,9 @@ def typing() -> None:
         rows.append(
             [person, *(f"{sum(t.time for t in own):.1f} s in {len(own)}" for own in trials)]
         )
-    table(f"Simulated: flicker and trials to type {TEXT}", ["Person", "adaptive", "trca"], rows)
+    table(
+        f"Simulated: flicker and trials to type {TEXT}", ["Person", "No model", "Calibrated"], rows
+    )
 
 
 def drawing() -> None:
@@ -93,22 +95,27 @@ def drawing() -> None:
     window.close()
 
 
-def dropped() -> None:
-    flags = ("--simulate", "--yes", "--json", "--seed", 1, "--out", SCRATCH)
-    with Running("run", "speller", "--text", f"{TEXT} IS THE ANSWER", *flags) as run:
-        outcome = run.finish()
-    recording = read_recording(outcome["recording"])
-    shown = int(np.isfinite(recording.frame_values[:, 2]).sum())
-    print(
-        f"\nLive, with recording and decoding: {outcome['dropped_frames']} frames dropped and "
-        f"{shown} shown in {sum(t['seconds'] for t in outcome['trials']):.0f} s of flicker; "
-        f"typed {outcome['typed']!r}"
-    )
+def live() -> None:
+    """In real time and without a model, with recording and decoding."""
+    rows = []
+    for seed, (width, height) in [
+        *((seed, (1280, 800)) for seed in range(1, 6)),
+        (1, (1920, 1080)),
+    ]:
+        start_virtual_display((width, height))
+        flags = ("--simulate", "--yes", "--json", "--seed", seed, "--out", SCRATCH)
+        with Running("run", "speller", "--text", TEXT, "--participant", seed, *flags) as run:
+            outcome = run.finish()
+        shown = np.isfinite(read_recording(outcome["recording"]).frame_values[:, 2]).sum()
+        dropped = 100 * float(outcome["dropped_frames"] / (shown + outcome["dropped_frames"]))
+        seconds = sum(trial["seconds"] for trial in outcome["trials"])
+        rows.append([f"{width} × {height}", seed, outcome["typed"], seconds, dropped])
+    table("Simulated, live", ["Screen", "Seed", "Typed", "s of flicker", "% dropped"], rows)
 
 
 if __name__ == "__main__":
     if lacks_display():
         start_virtual_display((1920, 1080))
-    parts = {part.__name__: part for part in (agreement, typing, drawing, dropped)}
+    parts = {part.__name__: part for part in (agreement, typing, drawing, live)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -1,55 +1,82 @@
-"""Leave one person out: do the adaptive detector's constants hold for someone they never saw?
+"""Leave one person out: do the constants of `adaptive` hold for someone they never saw?
 
-Each person is scored with the constants that did best on the other five.
+The candidates are the shipped constants, and each change of one of them. Each person is scored
+with the candidate that did best on the other sixteen.
 """
 
-import itertools
+import contextlib
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 from _common import recordings, table
 from joblib import Parallel, delayed
 
-from flickerlab.analysis.decoders import _tracker
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._task import Request, task_of
-from flickerlab.app.paradigms.ssvep._planning import forced_choices, plan_for
+from flickerlab.app.paradigms.ssvep._planning import decide, plan_for
+from support.screen_flicker import MONITOR_HERTZ, TWELVE_CYCLES, TWELVE_HERTZ
 
-GRID = {
-    "_EXPECTED_SNR": (1.5, 3.0, 6.0),
-    "_BESIDE": ((0.35, 2.0), (0.35, 3.5)),
-    "_RECENT_SHARE": (0.0, 0.3),
-    "_SURE": (3.0, 1000.0),  # the second never learns patterns
+CHANGES = {
+    "_lines._STRENGTH": (2.0, 6.0),
+    "_background._LAG_SECONDS": (0.04, 0.08),
+    "_background._FLOOR": (0.03, 0.3),
+    "_background._LINE_PRIOR": (5.0, 20.0),
+    "_background._STEADY_SHARE": (0.3, 0.85),
+    "_background._ARTEFACT": (3.0,),
+    "_background._WINDOW_SHARE": (0.4,),
+    "_patterns._PRIOR_LOOKS": (1.0, 4.0),
+    "_phases._OWN_SHARE": (0.05, 0.2),
+    "_tracker._UNSTEADY": (1.0, 3.0),
 }
-WINDOWS = (1, 2, 4)
-PATHS = recordings("ssvep-led/*/*_raw.fif")
 
 
-def accuracies(constants: dict) -> np.ndarray:
-    """(people, windows), in %."""
-    request, rows = Request(targets={"2": 13, "3": 21, "4": 17}), []
-    with mock.patch.multiple(_tracker, **constants):
-        for path in PATHS:
-            task = task_of(read_recording(path), request, OCCIPITAL)
-            spans = [(trial, 1.0, window) for window in WINDOWS for trial in task.cued]
-            choices = forced_choices(task, plan_for(task, request).setup, spans)
-            rows.append([c == trial.label for c, (trial, _, _) in zip(choices, spans, strict=True)])
-    return 100 * np.reshape(rows, (-1, 2, len(WINDOWS), 24)).mean(axis=(1, 3))
+def by_event(values: list[float], first: int = 1) -> dict[str, float]:
+    return {str(event): value for event, value in enumerate(values, start=first)}
+
+
+# Each set's pattern of files, files per person, and flags.
+SETS = {
+    "ssvep-led": ("*/*_raw.fif", 2, Request(by_event([13, 21, 17], 2), offset=1, window=1)),
+    "ssvep-monitor": ("*.edf", 10, Request(by_event(MONITOR_HERTZ), offset=0.5, window=2)),
+    "ssvep-twelve": (
+        "*.fif",
+        1,
+        Request(by_event(TWELVE_HERTZ), by_event(TWELVE_CYCLES), window=1),
+    ),
+}
+
+
+def accuracy(paths: list[Path], request: Request, change: tuple) -> float:
+    patched = contextlib.nullcontext()
+    if change:
+        patched = mock.patch(f"flickerlab.analysis.decoders.adaptive.{change[0]}", change[1])
+    with patched:
+        tasks = [task_of(read_recording(path), request, OCCIPITAL) for path in paths]
+        trials = [trial for task in tasks for trial in decide(task, plan_for(task, request))]
+    return 100 * float(np.mean([trial.selected == trial.label for trial in trials]))
 
 
 if __name__ == "__main__":
-    candidates = [
-        dict(zip(GRID, values, strict=True)) for values in itertools.product(*GRID.values())
+    candidates = [(), *((name, value) for name, values in CHANGES.items() for value in values)]
+    people = [
+        (name, paths[first : first + each], request)
+        for name, (pattern, each, request) in SETS.items()
+        for paths in [recordings(f"{name}/{pattern}")]
+        for first in range(0, len(paths), each)
     ]
-    scores = np.array(Parallel(-1)(delayed(accuracies)(constants) for constants in candidates))
-    rows = []
-    for person in range(scores.shape[1]):
-        best = np.delete(scores, person, axis=1).mean(axis=(1, 2)).argmax()
-        rows.append([person + 1, *scores[best, person], list(candidates[best].values())])
-    rows.append(["mean", *np.mean([row[1:4] for row in rows], axis=0), ""])
-    shipped = candidates.index({name: getattr(_tracker, name) for name in GRID})
-    rows.append(["as shipped", *scores[shipped].mean(axis=0), list(candidates[shipped].values())])
-    unlearned = candidates.index({**candidates[shipped], "_SURE": 1000.0})
-    rows.append(["without learning", *scores[unlearned].mean(axis=0), ""])
-    table("% right", ["Left out", "1 s", "2 s", "4 s", ", ".join(GRID)], rows)
+    jobs = (delayed(accuracy)(*person[1:], change) for change in candidates for person in people)
+    scores = np.reshape(Parallel(-1)(jobs), (len(candidates), len(people)))
+    chosen = (scores.sum(axis=1, keepdims=True) - scores).argmax(axis=0)
+    rows = {
+        "As shipped": scores[0],
+        "Chosen without the person": scores[chosen, np.arange(len(people))],
+        **{
+            f"{name} = {v:g}": own
+            for (name, v), own in zip(candidates[1:], scores[1:], strict=True)
+        },
+    }
+    sets = np.array([name for name, _, _ in people])
+    cells = [[title, *(own[sets == name].mean() for name in SETS)] for title, own in rows.items()]
+    table("% right", ["Constants", *SETS], cells)

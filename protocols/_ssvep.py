@@ -113,6 +113,7 @@ class SsvepDecoder(Section):
 
     name: Annotated[str, decoder_name(FLICKER)] = DEFAULT_DECODER
     false_per_minute: float = Field(default=0.5, ge=0.001, le=10)
+    confidence: float | None = Field(default=None, ge=0.5, le=0.9999)
     window: float | None = Field(default=None, ge=0.2, le=30)
     step: float | None = Field(default=None, ge=0.02, le=2)
     forced: bool = False
@@ -120,6 +121,11 @@ class SsvepDecoder(Section):
     harmonics: int | None = Field(default=None, ge=1, le=10)
     band: Band | None = None
     ar_order: int | None = Field(default=None, ge=1, le=100)
+
+    @property
+    def expects_choice(self) -> bool:
+        """Whether every trial gets a selection, so that rest trials say nothing."""
+        return self.forced or self.confidence is not None
 
     def switched_to(self, name: str | None) -> "SsvepDecoder":
         """The settings for the decoder `name`. Thresholds and bands do not carry over."""
@@ -145,7 +151,6 @@ class SsvepProtocol(BaseProtocol):
 
     settings_of_flags: ClassVar[dict[str, str]] = {
         "seconds": "timing.flicker",
-        "false_per_minute": "decoder.false_per_minute",
         "no_evidence": "stimulus.evidence",
     }
     decoder_family: ClassVar[str | None] = FLICKER
@@ -228,6 +233,10 @@ class SsvepProtocol(BaseProtocol):
     def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
         if flag == "decoder":
             return {"decoder": self.decoder.switched_to(value).model_dump()}
+        if flag == "false_per_minute":
+            return {"decoder.false_per_minute": value, "decoder.confidence": None}
+        if flag == "confidence":
+            return {"decoder.confidence": value, "decoder.forced": False}
         if flag == "frequencies":
             return {"targets": [{"name": hertz, "frequency": hertz} for hertz in value]}
         return super().flag_changes(flag, value)
@@ -265,6 +274,11 @@ class SsvepProtocol(BaseProtocol):
             raise ValueError(
                 f'destinations need trials.mode = "robot", one target with command = "{MENU}", '
                 "and another target for each of them"
+            )
+        if self.decoder.confidence and (self.trials.continuous or self.decoder.forced):
+            raise ValueError(
+                "decoder.confidence is for trials that end on a choice, and goes with neither free "
+                "selection nor decoder.forced; leave it out"
             )
         if self.decoder.forced and self.trials.mode != "cued":
             raise ValueError('decoder.forced needs trials.mode = "cued"')

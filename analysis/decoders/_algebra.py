@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from flickerlab.analysis._types import Array
 
 _WELL_CONDITIONED = 1e-9  # the least share of each channel that the others must not explain
+_RIDGE = 1e-6  # of each variance; keeps dependent channels invertible
 _RANK_TOLERANCE = 1e-12  # on variances, relative to the largest
 
 
@@ -31,3 +32,66 @@ def sinusoids(lines: tuple[tuple[float, ...], ...], sfreq: float, length: int) -
     hertz = np.array(lines)[:, :, None, None]
     angles = 2 * np.pi * hertz * np.arange(length) / sfreq + np.array([[0], [np.pi / 2]])
     return (np.sin(angles) * (hertz > 0)).reshape(len(lines), -1, length)
+
+
+def adjoint(matrices: Array) -> Array:
+    return np.asarray(matrices.conj().swapaxes(-1, -2))
+
+
+def squared(values: Array) -> Array:
+    """The squared magnitude of complex numbers."""
+    return np.asarray(values.real**2 + values.imag**2)
+
+
+def power_of(values: Array) -> Array:
+    """Of a stack of complex matrices: each column's squared length."""
+    parts = np.ascontiguousarray(values).view(values.real.dtype)
+    sums = np.ones(values.shape[-2], parts.dtype) @ np.square(parts)
+    return np.asarray(sums[..., ::2] + sums[..., 1::2])
+
+
+def inverse_root(covariance: Array, least: float = 0.0) -> Array:
+    """The symmetric whitening matrix. Variances below `least` are taken to be that."""
+    values, vectors = np.linalg.eigh(covariance)
+    values = np.maximum(values, max(least, _RANK_TOLERANCE * values[-1]))
+    return np.asarray((vectors / np.sqrt(values)) @ vectors.T)
+
+
+def invertible(covariances: Array) -> Array:
+    """With a small ridge. A channel without any variance gets that of the others."""
+    variances = np.diagonal(covariances, axis1=-2, axis2=-1).real
+    largest = variances.max(axis=-1, keepdims=True)
+    ridge = np.where(variances > 0, _RIDGE * variances, np.where(largest > 0, largest, 1.0))
+    return np.asarray(covariances + ridge[..., None] * np.eye(variances.shape[-1]))
+
+
+def excess(covariances: Array, reference: Array, limits: Array) -> Array:
+    """Factors `A`, with `A Aᴴ` the part of `covariances` beyond `limits` times `reference`.
+
+    The columns come in rising order.
+    """
+    root = np.linalg.cholesky(invertible(reference))
+    inverse = np.linalg.inv(root)
+    values, vectors = np.linalg.eigh(inverse @ covariances @ adjoint(inverse))
+    sizes = np.sqrt(np.maximum(values - limits[..., None], 0))
+    return np.asarray(root @ vectors * sizes[..., None, :])
+
+
+def level_of(covariances: Array) -> Array:
+    """The geometric mean of the channels' variances, which one noisy channel hardly moves."""
+    variances = np.diagonal(covariances, axis1=-2, axis2=-1).real
+    alive = variances > 0
+    logs = np.log(np.where(alive, variances, 1)).sum(axis=-1) / np.maximum(alive.sum(axis=-1), 1)
+    return np.asarray(np.exp(logs) * alive.any(axis=-1))
+
+
+def lower_inverse(roots: Array) -> Array:
+    """Of a stack of lower triangular matrices. Row by row is quicker than one call for each."""
+    inverse = np.zeros_like(roots)
+    for row in range(roots.shape[-1]):
+        inverse[..., row, :row] = -(roots[..., row, None, :row] @ inverse[..., :row, :row])[
+            ..., 0, :
+        ]
+        inverse[..., row, row] = 1
+        inverse[..., row, : row + 1] /= roots[..., row, row, None]
+    return inverse

@@ -41,6 +41,7 @@ class FlickerDecoder(ClassifierMixin, BaseEstimator):
     window: float | None = None
 
     learns = False
+    gives_probabilities = False  # so that it can stop at a confidence
     phase_locked = False  # once fitted, it scores only what lies at a fixed time after the onset
     scores_beginnings = False  # fitted on long epochs, it can score shorter ones too
 

@@ -20,3 +20,9 @@ def checked(state: State, name: str, shape: Sequence[int | None]) -> Array:
     if not (fits and np.isfinite(values).all()):
         raise FlickerlabError(f"The model's {name!r} is damaged or missing. Calibrate again.")
     return values
+
+
+def as_pairs(values: Array) -> Array:
+    """Complex numbers as real pairs, of seven digits so that a model's file stays small."""
+    pairs = np.stack([values.real, values.imag], axis=-1)
+    return np.reshape([float(f"{value:.7g}") for value in pairs.ravel().tolist()], pairs.shape)

@@ -27,7 +27,7 @@ class _Entry:
 
 
 BUILT_IN = {
-    "adaptive": _Entry(FLICKER, "_adaptive", "Adaptive"),
+    "adaptive": _Entry(FLICKER, "adaptive._adaptive", "Adaptive"),
     "cca": _Entry(FLICKER, "_cca", "CCA"),
     "fbcca": _Entry(FLICKER, "_cca", "FBCCA"),
     "mec": _Entry(FLICKER, "_mec", "MEC"),

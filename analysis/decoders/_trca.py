@@ -20,6 +20,7 @@ from flickerlab.analysis.signal._filters import FilterSpec, band_weights, filter
 from flickerlab.analysis.signal._signal import Signal, Window
 
 _SHORTEST = 0.4  # s
+_CHANCES = 12.0  # a minute, for each target to pass by chance
 _STEP = 0.125
 _NEIGHBOURS = 0.5  # Hz within which a target's template matches another's response
 
@@ -134,7 +135,7 @@ class TRCA(FlickerDecoder):
         length = self.templates_.shape[-1] / self.sfreq
         window = settings.window or length
         self._check_span(settings, window, length)
-        thresholds = thresholds_for(settings, len(self.frequencies))
+        thresholds = thresholds_for(settings, np.full(len(self.frequencies), _CHANCES))
 
         def score(piece: Window) -> Array:
             early = max(0, first - piece.since_onset)
@@ -200,7 +201,7 @@ class TemplateStopping:
         self._first = first
 
     def judge(self, signal: Signal, span: Span) -> Judgement | None:
-        start, length = span.onset + self._first, self._decoder.templates_.shape[-1]
+        start, length = span.onset.index + self._first, self._decoder.templates_.shape[-1]
         stop = min(span.stop, start + length)
         # After a gap, the samples no longer line up with the templates.
         if span.start > start or stop - start < _SHORTEST * signal.sfreq:

@@ -22,9 +22,12 @@ class Settings:
     step: float | None = None  # between two looks at the EEG
     threshold: float | None = None
     false_per_minute: float = 0.5
+    confidence: float | None = None  # a choice is expected, and is made at this probability
     begins: float = 0.0  # after a trial's onset
     limit: float = np.inf  # from there to the trial's end
     continuous: bool = False  # the flicker goes on through selections, so there are no onsets
+    own_frames: bool = False  # the decoder will be told of every flip
+    marker_shift: float = 0.0  # s by which the markers fall earlier than those learned from
     # From the model, if there is one:
     trained_offset: float = 0.0
     trained_window: float | None = None
@@ -43,6 +46,7 @@ class Decoding:
     offset: float = 0.0  # from a trial's onset to the first EEG that counts
     end: float = np.inf  # and to the last, if that comes before the trial's end
     example: Callable[[Window], Any] | None = None  # what the decoder's `fit_examples` takes
+    learned: Callable[[], dict[str, Array]] | None = None  # its state, if it learns as it runs
 
     def watch(self, onset: Mapping[str, Any], time: float) -> Watch:
         """The trial that an `onset` marker opens. Its label is deliberately not read."""

@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from flickerlab.analysis._types import Array
-from flickerlab.analysis.signal._signal import Signal
+from flickerlab.analysis.signal._frames import LATENCY, Frames
+from flickerlab.analysis.signal._signal import Onset, Signal
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Judgement:
 class Span:
     """The samples a rule may use: `start` to `stop`, unbroken. `final` if no more will come."""
 
-    onset: int
+    onset: Onset
+    first: int  # where `start` would be without a gap
     start: int
     stop: int
     final: bool
@@ -63,6 +65,7 @@ class Watch:
     seconds: float
     offset: float = 0.0
     continuous: bool = False
+    aborted: float = np.inf  # when the stimulus was broken off
     first_sample: int | None = field(default=None, init=False)
 
 
@@ -73,19 +76,28 @@ def _opening(watch: Watch) -> float:
 class Selector:
     """Feeds a `Signal` and lets each open trial's rule judge it after every block.
 
-    `observe` sees the signal after every block, whether or not a trial is open.
+    `observe` sees the signal after every block, whether or not a trial is open. If there are
+    `frames`, each flip must be added to them before the EEG that answers it is pushed.
     """
 
-    def __init__(self, signal: Signal, observe: Callable[[Signal], None] | None = None) -> None:
-        self.signal = signal
+    def __init__(
+        self,
+        signal: Signal,
+        observe: Callable[[Signal], None] | None = None,
+        frames: Frames | None = None,
+    ) -> None:
+        self.signal, self.frames = signal, frames
         self._observe = observe
         self._watches: list[Watch] = []
 
     def watch(self, watch: Watch) -> None:
         bisect.insort(self._watches, watch, key=_opening)
 
-    def cancel(self, trial: int) -> None:
-        self._watches = [watch for watch in self._watches if watch.trial != trial]
+    def cancel(self, trial: int, time: float) -> None:
+        """It ends by the EEG's time, so that a replay learns from the same samples."""
+        for watch in self._watches:
+            if watch.trial == trial:
+                watch.aborted = time
 
     def push(self, samples: Array, stamps: Array, *, last: bool = False) -> list[Update]:
         """Take (samples, channels) with their stamps. `last` also uses an incomplete block."""
@@ -93,12 +105,16 @@ class Selector:
         for _ in self.signal.feed(samples, stamps, last=last):
             now = self.signal.time_at(self.signal.count - 1) + 1 / self.signal.sfreq
             for watch in self._watches[: bisect.bisect(self._watches, now, key=_opening)]:
-                if update := self._advance(watch):
+                if now > watch.aborted + LATENCY:
+                    self._watches.remove(watch)
+                elif update := self._advance(watch):
                     updates.append(update)
                     if update.finished:
                         self._watches.remove(watch)
             if self._observe:
                 self._observe(self.signal)
+            if self.frames:
+                self.frames.advance_to(now)
         return updates
 
     def _advance(self, watch: Watch) -> Update | None:
@@ -114,8 +130,9 @@ class Selector:
             overdue = signal.index_at(opens + watch.seconds + 0.05)
             end = end if overdue is None else min(end, overdue)
             stop, final = min(stop, end), end <= stop
-        onset = watch.first_sample - round(watch.offset * signal.sfreq)
-        span = Span(onset, min(max(watch.first_sample, signal.intact_from), stop), stop, final)
+        onset = Onset(watch.first_sample - round(watch.offset * signal.sfreq), watch.onset)
+        start = min(max(watch.first_sample, signal.intact_from), stop)
+        span = Span(onset, watch.first_sample, start, stop, final)
         judgement = watch.rule.judge(signal, span)
         chosen = judgement is not None and judgement.selected is not None
         finished = final or (chosen and not watch.continuous)

@@ -65,9 +65,14 @@ class ForcedChoice:
     """Average the scores of back-to-back windows, and take the best class when time is up."""
 
     def __init__(
-        self, score: Callable[[Window], Array], *, window: float, past: float = 0.0
+        self,
+        score: Callable[[Window], Array],
+        *,
+        window: float,
+        past: float = 0.0,
+        learn: Callable[[Window], None] | None = None,
     ) -> None:
-        self._score = score
+        self._score, self._learn = score, learn
         self._window = window
         self._past = past
         self._next = 0
@@ -83,6 +88,8 @@ class ForcedChoice:
                 self._next, self._next + length, past=self._past, onset=span.onset
             )
             scores = self._score(window)
+            if self._learn:
+                self._learn(window)
             self._total = scores if self._total is None else self._total + scores
             self._count += 1
             self._next += length

@@ -88,7 +88,7 @@ class Aligned:
 
     def judge(self, signal: Signal, span: Span) -> Judgement | None:
         length = round(self._window * signal.sfreq)
-        start = span.onset + round(self._offset * signal.sfreq)
+        start = span.onset.index + round(self._offset * signal.sfreq)
         if span.final and start + length == span.stop + 1:
             start -= 1  # the two were rounded apart
         if start < span.start or span.stop < start + length:

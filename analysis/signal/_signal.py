@@ -22,13 +22,24 @@ _PROBATION = (6.0, 40.0)  # s
 
 
 @dataclass(frozen=True)
+class Onset:
+    """When a stimulus began: its nearest sample, and the exact time."""
+
+    index: int
+    time: float
+
+
+@dataclass(frozen=True)
 class Window:
     """What a decoder may look at. Arrays are (bands, usable channels, samples)."""
 
     data: Array
     past: Array  # what came just before `data`
     channels: Array  # indices of the usable channels
+    stop: int = 0  # the index in the stream of the sample after `data`
     since_onset: int = 0  # samples from the stimulus onset to the start of `data`
+    onset_time: float | None = None
+    last_time: float = 0.0  # of the last sample
 
     def filled(self, n_channels: int, missing: float = np.nan) -> Array:
         """`data` with all the stream's channels, and `missing` in those that are left out."""
@@ -88,6 +99,7 @@ class Signal:
         self._probation = np.zeros(n_channels)
         self._next_check = self._check_length
         self._last_damage: int | None = None
+        self._epoch_start = 0
 
     @property
     def count(self) -> int:
@@ -100,7 +112,13 @@ class Signal:
         gap = self._timeline.last_gap
         breaks = [at for at in (gap.index if gap else None, self._last_damage) if at is not None]
         settled = max(breaks) + round(_SETTLE * self.sfreq) if breaks else 0
-        return max(settled, self._times.start) if len(self._usable) else self.count
+        first = max(settled, self._times.start, self._epoch_start)
+        return first if len(self._usable) else self.count
+
+    def begin_epoch(self) -> None:
+        """The next sample does not follow on from the last, as in a file of epochs."""
+        self._filter.restart()
+        self._epoch_start = self.count
 
     def feed(self, samples: Array, stamps: Array, *, last: bool = False) -> Iterator[None]:
         """Take (samples, channels) and their stamps; yield after each complete block."""
@@ -124,13 +142,18 @@ class Signal:
         times = self._times.between(0, self.count)
         return self._times.start + int(np.searchsorted(times, earliest))
 
-    def window(self, start: int, stop: int, *, past: float = 0.0, onset: int = 0) -> Window:
+    def window(
+        self, start: int, stop: int, *, past: float = 0.0, onset: Onset | None = None
+    ) -> Window:
         """Samples `start` to `stop`, with up to `past` seconds before them."""
         before = self._filtered.between(start - round(past * self.sfreq), start)
         data = self._filtered.between(start, stop)
         if len(self._usable) < len(self.verdicts):
             before, data = before[:, self._usable], data[:, self._usable]
-        return Window(data, before, self._usable, start - onset)
+        if onset is None:
+            return Window(data, before, self._usable, stop)
+        last_time = self.time_at(stop - 1)
+        return Window(data, before, self._usable, stop, start - onset.index, onset.time, last_time)
 
     def _process(self, block: Array, stamps: Array) -> None:
         start = self.count

@@ -1,7 +1,10 @@
 """`analyze`, `calibrate` and `info`."""
 
+import contextlib
 import dataclasses
+import gc
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,8 @@ from flickerlab.app.core._model import load_model
 from flickerlab.app.core._naming import check_writable
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._task import Request
+
+_NEW_OBJECTS = 200_000  # between two garbage collections
 
 
 def request_of(arguments: Namespace) -> Request:
@@ -31,6 +36,18 @@ def report_stem(paths: list[Path], out: Path) -> Path:
     return out.resolve() / (name if len(paths) == 1 else f"{name}_and-{len(paths) - 1}-more")
 
 
+@contextlib.contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Imports and figures make many objects that last, and the collector keeps visiting them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_NEW_OBJECTS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_collecting_seldom()
 def analyze(arguments: Namespace) -> dict[str, Any]:
     from flickerlab.app.workflows._analyze import analyze_and_report
 
@@ -73,6 +90,8 @@ def info(arguments: Namespace) -> dict[str, Any]:
     others = {c.name: c.kind for c in recording.channels if c.name not in eeg}
     events, session = recording.event_counts, recording.session
     print(f"{recording.seconds:.1f} s at {recording.sfreq:g} Hz, with {len(recording.gaps)} gaps")
+    if recording.epoch_starts:
+        print(f"{len(recording.epoch_starts)} epochs, each of which is a trial")
     print(f"EEG channels ({len(eeg)}): {', '.join(eeg) or 'none'}")
     print(f"Other channels: {', '.join(f'{n} ({kind})' for n, kind in others.items()) or 'none'}")
     print(f"Events: {', '.join(f'{n} ({count})' for n, count in events.items()) or 'none'}")

@@ -10,6 +10,7 @@ from flickerlab.app.cli._values import (
     layers,
     names,
     number,
+    phases,
     targets,
 )
 
@@ -45,6 +46,15 @@ def add_caution(parser: ArgumentParser) -> None:
     )
 
 
+def add_confidence(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--confidence",
+        type=number(0.5, 0.9999),
+        metavar="P",
+        help="a choice is expected: make it once a target is this probable, or at the time limit",
+    )
+
+
 def add_file(parser: ArgumentParser) -> None:
     add_channels(parser)
     parser.add_argument(
@@ -58,6 +68,8 @@ def add_label(parser: ArgumentParser) -> None:
     meaning = parser.add_mutually_exclusive_group().add_argument
     meaning("--targets", type=targets, metavar="2=13,3=21", help="each event's frequency")
     meaning("--classes", type=classes, metavar="T1,T2", help="tasks' events, or file name endings")
+    add("--phases", type=phases, metavar="1=0,2=0.25", help="in cycles; flicker began at the event")
+    add("--refresh-rate", type=number(24, 520), metavar="HZ", help="of that screen (default: 60)")
     add("--hidden", type=layers, metavar="50,30", help="hidden units of mlp and committee")
     add("--rest", type=names, metavar="EVENT", help="events of trials with no target")
     add("--reversing", action="store_true", help="the targets were reversing patterns")
@@ -96,6 +108,7 @@ def add_session(parser: ArgumentParser) -> None:
     add_decoder(parser, "the protocol's")
     add("--model", metavar="FILE", help="from `calibrate`; or latest, fitting, none")
     add_caution(parser)
+    add_confidence(parser)
     add_channels(parser)
     add("--seed", type=number(0, 2**32, int), help="fixes the trial order and the simulator")
     add("--language", choices=("en", "pt", "es"), help="of the participant's screens")
@@ -105,4 +118,5 @@ def add_session(parser: ArgumentParser) -> None:
     add("--sim-lag", type=number(0, 0.25), metavar="S", help="the simulated display's lag")
     add("--no-evidence", action="store_true", help="hide the growing evidence bars")
     add("--sim-strength", type=number(0, 100), metavar="X", help="simulated response; 0 is none")
+    add("--sim-weak", action="store_true", help="simulate a person with a consumer headset")
     add("--yes", action="store_true", help="no dialog, no key presses; the warning is printed")

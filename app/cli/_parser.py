@@ -78,6 +78,7 @@ def _run(commands: Any) -> None:
     start("--resume", action="store_true", help="go on with the participant's interrupted sitting")
     start("--block", type=int, metavar="N", help="start at this block")
     add("--calibrate", action="store_true", help="make a model from the run when it ends")
+    add("--save-model", action="store_true", help="keep what the decoder learned as a model")
     add("--then", metavar="PROTOCOL", help="after a calibration, go on with this and the new model")
     add("--pilot", action="store_true", help="windowed, short, and marked as a pilot")
 
@@ -125,6 +126,7 @@ def _analyze(commands: Any) -> None:
     flags.add_decoder(parser, "the recording's, or the best")
     add("--model", type=Path, metavar="FILE", help="from `calibrate`")
     flags.add_caution(parser)
+    flags.add_confidence(parser)
     add("--permutations", type=number(19, 100_000, int), metavar="N", help="default: 99")
     flags.add_report(parser)
 

@@ -15,11 +15,15 @@ def names(text: str) -> list[str]:
     return found
 
 
-def frequency(text: str) -> float:
+def _ratio(text: str) -> float:
     try:
-        value = float(Fraction(text) if "/" in text else text)
+        return float(Fraction(text) if "/" in text else text)
     except (ValueError, ZeroDivisionError):
-        value = math.nan
+        return math.nan
+
+
+def frequency(text: str) -> float:
+    value = _ratio(text)
     if not 0 < value < math.inf:
         raise ArgumentTypeError(f"{text!r} is not a frequency; give Hz, such as 13, 7.5 or 60/7")
     return value
@@ -85,3 +89,15 @@ def classes(text: str) -> list[str]:
 
 def layers(text: str) -> list[int]:
     return [int(number(1, 1000, int)(units)) for units in names(text)]
+
+
+def phases(text: str) -> dict[str, float]:
+    pairs = [part.rpartition("=") for part in names(text)]
+    found = {event.strip(): _ratio(cycles) for event, _, cycles in pairs}
+    if not all(event and abs(cycles) <= 1 for event, cycles in found.items()):
+        raise ArgumentTypeError(
+            "give EVENT=CYCLES pairs from -1 to 1, such as 1=0,2=0.25; a quarter cycle is π/2"
+        )
+    if len(found) < len(pairs):
+        raise ArgumentTypeError("an event is there twice; give each once")
+    return found

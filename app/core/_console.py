@@ -1,6 +1,8 @@
 """Words for the experimenter. They go to standard error, which the PsychoPy Runner shows."""
 
+import atexit
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -13,6 +15,8 @@ def prepare_process() -> None:
     """For a command or a Runner script, before NumPy is imported."""
     for variable in THREAD_VARIABLES:
         os.environ.setdefault(variable, "1")
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)  # spares the last collections, which take a third of a second
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # Windows pipes cannot hold every letter

@@ -52,12 +52,13 @@ class Model(BaseModel):
     window: float
     offset: float = 0.0
     caution: list[float] = []  # per target, added to the threshold
-    expected_accuracy: float
+    expected_accuracy: float | None  # unknown for what was learned in free selection
     arrays: dict[str, Any]  # nested lists of numbers, or packed
     options: dict[str, int] = {}  # of the decoder, as it was calibrated
     training: list[TrainingData] = []
     display_lag: float | None = None  # s that its recording's markers included, if that is known
     doubt: str | None = None  # why it is used only when its file is named
+    marker_shift: float = Field(default=0.0, exclude=True)  # s that `aligned_to` has moved it by
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "Model":
@@ -69,15 +70,17 @@ class Model(BaseModel):
     @property
     def reason_to_doubt(self) -> str | None:
         """`doubt`, or for a model that holds none, what its expected accuracy gives away."""
-        at_chance = self.expected_accuracy * len(self.classes) <= 1
+        expected = self.expected_accuracy
+        at_chance = expected is not None and expected * len(self.classes) <= 1
         return self.doubt or ("its calibration was no better than chance" if at_chance else None)
 
     def aligned_to(self, display_lag: float) -> "Model":
         """The model for markers that include `display_lag`, at the same moment of the response."""
         if self.display_lag is None:
             return self
-        offset = self.offset + lag_difference(self.display_lag, display_lag)
-        return self.model_copy(update={"offset": offset, "display_lag": display_lag})
+        shift = lag_difference(self.display_lag, display_lag)
+        moved = {"offset": self.offset + shift, "marker_shift": self.marker_shift + shift}
+        return self.model_copy(update={**moved, "display_lag": display_lag})
 
     def state(self) -> dict[str, Array]:
         """`arrays`, as the decoder's `set_state` takes them."""

@@ -1,5 +1,6 @@
 """The formats that MNE reads: EDF, BDF, GDF, BrainVision, EEGLAB, FIF and more."""
 
+import contextlib
 import re
 from pathlib import Path
 from typing import Any
@@ -18,14 +19,16 @@ _KINDS = {"eeg": EEG, "stim": TRIGGER}
 
 def read_with_mne(path: Path, sfreq: float | None = None) -> Recording:
     try:
-        raw = mne.io.read_raw(path, preload=True, verbose="error")
+        raw = _open(path)
     except Exception as error:
         reason = str(error).strip().split("\n")[0][:200] or type(error).__name__
         raise FlickerlabError(
             f"{path} could not be read ({reason}). Check that it is complete, with its companion "
             "files beside it, or export it as EDF, FIF, XDF or CSV."
         ) from error
-    samples, stated = raw.get_data().T, float(raw.info["sfreq"])
+    is_epoched = isinstance(raw, mne.BaseEpochs)
+    samples = (np.hstack(list(raw.get_data())) if is_epoched else raw.get_data()).T
+    stated = float(raw.info["sfreq"])
     rate = sfreq or stated
     stamps = np.arange(len(samples)) / rate
     declared = [
@@ -33,6 +36,10 @@ def read_with_mne(path: Path, sfreq: float | None = None) -> Recording:
         for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
     ]
     channels = classify(declared, samples)
+    if is_epoched:
+        starts = list(range(0, len(samples), len(raw.times)))
+        events = _epoch_events(raw, starts, rate)
+        return Recording(path, samples, stamps, rate, channels, events, epoch_starts=starts)
     events = [
         Event(index / rate, name, lasts=lasts if lasts >= _SHORTEST_TRIAL else np.inf)
         for index, name, lasts in _listed_events(raw, path)
@@ -42,6 +49,26 @@ def read_with_mne(path: Path, sfreq: float | None = None) -> Recording:
         found = trigger_events(_trigger_codes(samples[:, index], declared[index], path), stamps)
         events += [event for event in found if (round(event.time * rate), event.name) not in listed]
     return Recording(path, samples, stamps, rate, channels, events)
+
+
+def _open(path: Path) -> Any:
+    """A FIF file may hold epochs, whatever it is called."""
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        with contextlib.suppress(ValueError):
+            epochs = mne.read_epochs(path, verbose="error")
+            if len(epochs):
+                return epochs
+    return mne.io.read_raw(path, preload=True, verbose="error")
+
+
+def _epoch_events(epochs: Any, starts: list[int], rate: float) -> list[Event]:
+    """Each epoch's own event, which lasts to the epoch's end."""
+    names = {code: name for name, code in epochs.event_id.items()}
+    before = round(-epochs.tmin * epochs.info["sfreq"])
+    return [
+        Event((start + before) / rate, names[code], lasts=(len(epochs.times) - before) / rate)
+        for start, code in zip(starts, epochs.events[:, 2].tolist(), strict=True)
+    ]
 
 
 def _trigger_codes(values: Array, declared: Channel, path: Path) -> Array:

@@ -38,6 +38,7 @@ class Recording:
     frame_times: Array = field(default_factory=lambda: np.empty(0))
     frame_values: Array = field(default_factory=lambda: np.empty((0, 2)))
     warnings: list[str] = field(default_factory=list)
+    epoch_starts: list[int] = field(default_factory=list)  # where epochs are laid end to end
 
     @cached_property
     def _timeline(self) -> tuple[Array, list[Gap]]:

@@ -1,10 +1,13 @@
 """The process that decodes. It gets samples and the times of onsets, and never a label."""
 
+import math
 import pickle
+from collections import deque
 from collections.abc import Callable
 from typing import TypeAlias
 
 from flickerlab.analysis.rules._decoding import Decoding
+from flickerlab.analysis.signal._frames import LATENCY
 from flickerlab.app.core._messages import Marker
 from flickerlab.app.core._process import Gone, Helper, Inbox, Pipe
 from flickerlab.app.core._session import SessionInfo
@@ -29,6 +32,8 @@ class Decoder(Helper):
         super().__init__(parent, inbox)
         self._decoding: Decoding | None = None
         self._verdicts: list[str] = []
+        self._waiting: deque[Eeg] = deque()
+        self._frames_known_until = math.inf
 
     def take(self, messages: list[object]) -> None:
         # Samples last: after a delay, a trial must be open before its samples go by.
@@ -47,13 +52,23 @@ class Decoder(Helper):
                 case Marker() if self._decoding:
                     self._follow(self._decoding, message)
                 case Eeg() if self._decoding:
-                    self._decode(self._decoding, message)
+                    self._receive(self._decoding, message)
 
     def _follow(self, decoding: Decoding, marker: Marker) -> None:
         if marker.fields["event"] == "onset":
             decoding.selector.watch(decoding.watch(marker.fields, marker.time))
         elif marker.fields["event"] == "abort":
-            decoding.selector.cancel(marker.fields["trial"])
+            decoding.selector.cancel(marker.fields["trial"], marker.time)
+
+    def _receive(self, decoding: Decoding, eeg: Eeg) -> None:
+        """EEG waits for the frames that it answers, so that a replay knows no more than this."""
+        if frames := decoding.selector.frames:
+            for time, refresh, dropped in eeg.flips:
+                frames.add(time, refresh, dropped)
+                self._frames_known_until = time
+        self._waiting.append(eeg)
+        while self._waiting and self._waiting[0].arrived - LATENCY <= self._frames_known_until:
+            self._decode(decoding, self._waiting.popleft())
 
     def _decode(self, decoding: Decoding, eeg: Eeg) -> None:
         for update in decoding.selector.push(eeg.samples, eeg.stamps):

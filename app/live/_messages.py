@@ -1,5 +1,6 @@
 """What the display, the recorder and the decoder tell each other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,6 +46,7 @@ class Eeg:
     samples: Array  # (samples, channels)
     stamps: Array  # on this computer's clock
     arrived: float
+    flips: Sequence[tuple[float, int, int]] = ()  # since the last: time, refresh and dropped
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ class RunOptions:
     stream: str | None = None
     simulate: bool = False
     sim_strength: float = 1.0
+    sim_weak: bool = False
     sim_lag: float = 0.0
     board: str | None = None
     board_address: str | None = None
@@ -40,6 +41,7 @@ class RunOptions:
     allow_unsynced: bool = False
     pilot: bool = False
     calibrate: bool = False
+    save_model: bool = False
     # Of an interrupted sitting that this run goes on with:
     kept_model: Model | None = None
     earlier_parts: tuple[Path, ...] = ()

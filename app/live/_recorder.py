@@ -27,6 +27,7 @@ class Recorder(Helper):
         self._decoder = DecoderKeeper(parent, inbox)
         self._file: SessionFile | None = None
         self._early: list[Chunk] = []  # came before the file was opened
+        self._flips: list[tuple[float, int, int]] = []  # go to the decoder with the next EEG
         self._heard_at = np.inf
         self._flowing = True
         self._relaying = False
@@ -54,6 +55,7 @@ class Recorder(Helper):
             case Frame() if self._file:
                 self._file.add_frame(message)
                 self._timekeeper.add_flip(message.time)
+                self._flips.append((message.time, message.refresh, message.dropped))
             case Marker() if self._file:
                 self._file.add_marker(message)
                 self._decoder.send(message)
@@ -128,7 +130,8 @@ class Recorder(Helper):
     def _store(self, file: SessionFile, chunk: Chunk) -> None:
         file.add_eeg(chunk.samples, chunk.stamps, chunk.offset if chunk.offset_is_new else None)
         stamps = chunk.stamps + chunk.offset
-        self._decoder.send(messages.Eeg(chunk.samples[:, self._decoded], stamps, chunk.arrived))
+        decoded, flips, self._flips = chunk.samples[:, self._decoded], self._flips, []
+        self._decoder.send(messages.Eeg(decoded, stamps, chunk.arrived, flips))
         self._timekeeper.add_samples(stamps)
         if np.isfinite(stamps[-1]):
             self._recorded_until = float(stamps[-1])

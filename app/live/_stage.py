@@ -63,18 +63,20 @@ class Stage:
         late = self._due is not None and 0 <= first - self._due <= _MAX_CATCH_UP * self.rate
         planned = self._due if late and self._due is not None else first
         end = None if seconds is None else max(planned + round(seconds * self.rate), first + 1)
-        self._due = None
+        self._due, started = None, False
         while end is None or refresh < end:
             self.elapsed = (refresh - first) / self.rate
             self._poll(interruptible)
             if until and until():
                 return
-            self.show(draw(refresh - first))
+            shown_on = self.show(draw(refresh - first))
+            if not started:  # a flicker's phase counts from its marker, even if that is late
+                first, started = shown_on, True
             refresh = self._clock.upcoming()
         self._due = end
 
-    def show(self, levels: Array | None = None) -> None:
-        """Flip what has been drawn."""
+    def show(self, levels: Array | None = None) -> int:
+        """Flip what has been drawn. Returns the refresh on which it appeared."""
         lit = self.patch.draw(self._clock.upcoming()) if self.patch and self.begun else False
         flip = self._clock.flip()
         self.dropped += flip.dropped
@@ -82,6 +84,7 @@ class Stage:
             self.link.mark(marker, flip.time)
         self._markers.clear()
         self.link.frame(flip, levels, lit)
+        return flip.refresh
 
     def _poll(self, interruptible: bool) -> None:
         self.link.poll()

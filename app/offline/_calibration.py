@@ -34,6 +34,8 @@ class Calibration:
     significance: Significance
     by_window: dict[float, float] = field(default_factory=dict)  # accuracy
     weak_channels: dict[str, str] = field(default_factory=dict)  # name: why
+    advice: list[str] = field(default_factory=list)
+    extra: dict[str, Any] = field(default_factory=dict)  # for the JSON
 
     @property
     def by_class(self) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """The live decoding path over a finished recording."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 
@@ -16,10 +17,17 @@ def run_through(
 ) -> list[Update]:
     for watch in watches:
         selector.watch(watch)
-    total, updates = len(recording.stamps), []
-    for at in range(0, total, _PIECE):
-        samples, stamps = recording.samples[at : at + _PIECE], recording.stamps[at : at + _PIECE]
-        updates += selector.push(samples[:, list(channels)], stamps, last=at + _PIECE >= total)
+    if selector.frames:
+        flips = recording.frame_values[:, :2].astype(int).tolist()
+        for time, (refresh, dropped) in zip(recording.frame_times.tolist(), flips, strict=True):
+            selector.frames.add(time, refresh, dropped)
+    updates = []
+    for start, stop in itertools.pairwise([0, *recording.epoch_starts[1:], len(recording.stamps)]):
+        selector.signal.begin_epoch()
+        for at in range(start, stop, _PIECE):
+            piece = slice(at, min(at + _PIECE, stop))
+            samples, stamps = recording.samples[piece, list(channels)], recording.stamps[piece]
+            updates += selector.push(samples, stamps, last=piece.stop == stop)
     return updates
 
 
@@ -48,6 +56,9 @@ def replay_trials(
     stale = [marker.fields["decided"] for marker in recording.markers("stale")]
     slack = 0.5 / recording.sfreq
     watches = [decoding.watch(onset.fields, onset.time) for onset in onsets]
+    aborted = {abort.fields["trial"]: abort.time for abort in recording.markers("abort")}
+    for watch in watches:
+        watch.aborted = aborted.get(watch.trial, math.inf)
     return [
         update
         for update in run_through(recording, channels, decoding.selector, watches)

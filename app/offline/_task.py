@@ -18,6 +18,8 @@ class Request:
     """The flags that `analyze`, `calibrate` and `replay` share."""
 
     targets: dict[str, float] = field(default_factory=dict)  # event name: Hz
+    phases: dict[str, float] = field(default_factory=dict)  # event name: cycles
+    refresh_rate: float = 60.0  # of the screen that showed another lab's flicker
     rest: Sequence[str] = ()
     classes: Sequence[str] = ()
     reversing: bool = False
@@ -31,6 +33,7 @@ class Request:
     seconds: float | None = None
     self_paced: bool = False
     false_per_minute: float | None = None
+    confidence: float | None = None
     study: bool = True
     hidden: Sequence[int] | None = None
     permutations: int = 99
@@ -93,7 +96,7 @@ def task_of(recording: Recording, request: Request, region: str | None = None) -
     else:
         raise unlabelled(recording)
     channels = channels_of(recording, request.channels, region, request.model)
-    timed = own or request.seconds is not None
+    timed = own or request.seconds is not None or bool(recording.epoch_starts)
     return Task(recording, classes, frequencies, trials, channels, own, timed)
 
 
@@ -142,6 +145,8 @@ def event_trials(
     inside = [event for event in events if recording.start - 1 <= event.time < end]
     if len(inside) < len(events):
         recording.warnings.append(f"{len(events) - len(inside)} events lie outside the EEG.")
+    if recording.epoch_starts:  # whatever the flags say, a trial ends with its epoch
+        seconds = min(seconds or np.inf, events[0].lasts)
     room = np.diff([*(event.time for event in inside), end])
     trials = [
         Trial(

@@ -28,6 +28,7 @@ class Paradigm(Generic[_Protocol]):
     schema: ClassVar[type[BaseProtocol]]
     decoding: ClassVar["staticmethod[[SessionInfo], Decoding | None]"]  # None: no feedback
     response: ClassVar[type[Response]]  # of a simulated participant
+    weak_response: ClassVar[type[Response] | None] = None  # of one with a consumer headset
     region: ClassVar[str | None] = None  # whose channels are decoded by default; None is all
 
     def conductor(
@@ -47,6 +48,10 @@ class Paradigm(Generic[_Protocol]):
         raise FlickerlabError(
             f"{recordings[0].path.name} has one class, so there is no model to make."
         )
+
+    def learned(self, recording: Recording, accuracy: float | None) -> Model:
+        """What a run's decoder learned by itself. Needed if its decoding can give that."""
+        raise NotImplementedError
 
     def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
         """The selections of the live path, each with its `time`, `frequency` and `target`."""

@@ -45,6 +45,7 @@ def print_verdict(report: Report) -> None:
 def print_calibration(calibration: Calibration) -> None:
     model = calibration.model
     total = len(calibration.trials)
+    assert model.expected_accuracy is not None
     low, high = confidence_interval(round(model.expected_accuracy * total), total)
     print(
         f"Expect about {model.expected_accuracy:.0%} right ({low:.0%} to {high:.0%}; chance is "
@@ -58,3 +59,5 @@ def print_calibration(calibration: Calibration) -> None:
     print(f"Weak targets: {', '.join(weak) or 'none'}")
     weak = [f"{name} ({why})" for name, why in calibration.weak_channels.items()]
     print(f"Weak channels: {', '.join(weak) or 'none'}")
+    for line in calibration.advice:
+        print(line)

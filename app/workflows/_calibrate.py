@@ -52,7 +52,16 @@ def calibrate_and_save(
         "accuracy_by_target": calibration.by_class,
         "weak_targets": calibration.weak_classes,
         "weak_channels": calibration.weak_channels,
+        **calibration.extra,
     }
+
+
+def save_learned(recording: Recording, accuracy: float | None) -> dict[str, Any]:
+    """Save what a run's decoder learned by itself. `accuracy` is the run's, if it was cued."""
+    model = recorded_paradigm(recording).learned(recording, accuracy)
+    path = _save(model, recording, None)
+    print(f"Model: {path}")
+    return {"model": str(path), "model_is_default": model.reason_to_doubt is None}
 
 
 def _save(model: Model, source: Recording, out: Path | None) -> Path:

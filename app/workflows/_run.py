@@ -11,6 +11,7 @@ import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.acquisition._inlet import StreamFacts
+from flickerlab.app.acquisition.simulator._participant import Response
 from flickerlab.app.core._channels import pick, renamed
 from flickerlab.app.core._console import say, warn
 from flickerlab.app.core._naming import check_writable, recording_stem
@@ -57,11 +58,18 @@ def run_session(protocol: BaseProtocol, options: RunOptions) -> Finished:
     )
     check_writable(stem.parent, _SPARE_BYTES)
     with contextlib.ExitStack() as cleanup:
-        source = connected(protocol, options, paradigm.response, paradigm.decoding)
+        source = connected(
+            protocol, options, _simulated(paradigm, protocol, options), paradigm.decoding
+        )
         link, facts = cleanup.enter_context(source)
         session = _describe_session(paradigm, protocol, options, facts, goal)
         session = with_chosen_model(session, options)
-        paradigm.decoding(session)  # refuses what cannot be decoded, while nothing is lost yet
+        decoding = paradigm.decoding(session)  # refuses what it cannot do, while nothing is lost
+        if options.save_model and not (decoding and decoding.learned):
+            raise FlickerlabError(
+                "This run's decoder learns nothing as it goes, so --save-model has nothing to "
+                "save. Use --decoder adaptive, or --calibrate."
+            )
         samples = len(planned) * protocol.timing.longest_trial * facts.sfreq
         check_writable(stem.parent, samples * (9 + 8 * len(facts.channels)) + _SPARE_BYTES)
         options = with_display(options)
@@ -100,6 +108,18 @@ def _set_stage(
     canvas = Canvas(window)
     patch = Patch(canvas, refresh.rate) if options.photodiode else None
     return Stage(canvas, clock, link, wording(options.language), pressed_keys, patch)
+
+
+def _simulated(
+    paradigm: Paradigm[Any], protocol: BaseProtocol, options: RunOptions
+) -> type[Response]:
+    if not options.sim_weak:
+        return paradigm.response
+    if not (options.simulate and paradigm.weak_response):
+        raise FlickerlabError(
+            f"--sim-weak needs --simulate and flickering targets. Leave it out for {protocol.name}."
+        )
+    return paradigm.weak_response
 
 
 def _command_address(protocol: BaseProtocol, options: RunOptions) -> tuple[str, int] | None:

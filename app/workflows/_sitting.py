@@ -20,9 +20,16 @@ from flickerlab.protocols._base import BaseProtocol
 from flickerlab.protocols._files import load_protocol, revised
 
 _PILOT_TRIALS = 3
-_PROTOCOL_FLAGS = ("decoder", "seconds", "frequencies", "false_per_minute", "no_evidence")
+_PROTOCOL_FLAGS = (
+    "decoder",
+    "seconds",
+    "frequencies",
+    "false_per_minute",
+    "confidence",
+    "no_evidence",
+)
 _ONLY_FOR_CALIBRATION = {"then", "trials", "seconds", "model", "resume", "block", "calibrate"}
-_ONLY_FOR_USE = {"text", "udp"}
+_ONLY_FOR_USE = {"text", "udp", "confidence", "save_model"}
 
 
 def run_sitting(flags: Mapping[str, Any], *, ask: bool = False) -> dict[str, Any]:
@@ -57,6 +64,8 @@ def prepared(flags: Mapping[str, Any]) -> tuple[BaseProtocol, RunOptions]:
     settings = {
         flag: flags[flag] for flag in _PROTOCOL_FLAGS if flags.get(flag) not in (None, False)
     }
+    if "confidence" in settings and protocol.spells and options.text is None:
+        raise FlickerlabError("--confidence is for cued keys. Add --text, or leave it out.")
     if _is_yet_to_be_fitted(protocol, options):
         say(f"{options.decoder} is fitted after this run, in which the protocol's decoder is used.")
         del settings["decoder"]
@@ -113,7 +122,7 @@ def _run_and_report(
     """With `waiting`, another run follows, so no browser is put in front of the participant."""
     finished = run_session(protocol, options)
     # Imported only now, to keep the wait before the first screen short.
-    from flickerlab.app.workflows._calibrate import calibrate_and_save
+    from flickerlab.app.workflows._calibrate import calibrate_and_save, save_learned
 
     print(f"Recording: {finished.path}")
     try:
@@ -130,6 +139,11 @@ def _run_and_report(
             request = Request(decoder=decoder, decoder_file=options.decoder_file)
             made = calibrate_and_save(sitting, request, None)
             results |= {"model": made["model"], "model_is_default": made["default"]}
+        except FlickerlabError as error:
+            warn(f"No model was made. {error}")
+    elif options.save_model and not options.pilot:
+        try:
+            results |= save_learned(recording, results["accuracy"])
         except FlickerlabError as error:
             warn(f"No model was made. {error}")
     if finished.attended and not waiting:

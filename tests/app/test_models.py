@@ -29,7 +29,9 @@ def test_calibration_says_what_to_expect(calibrated):
     out, _, outcome = calibrated
     assert Path(outcome["model"]).parent == out / "sub-p1" / "models"
     assert outcome["accuracy"] >= 0.8
-    assert outcome["accuracy_by_window"]["0.5"] < outcome["accuracy_by_window"]["3"]
+    weak = run_virtually(protocol_with("ssvep-calibration"), trials=12, sim_strength=0.4)
+    by_window = result("calibrate", weak.path)["accuracy_by_window"]
+    assert by_window["0.5"] < by_window["3"]
 
 
 def test_a_participant_without_a_response_is_told_so():
@@ -73,7 +75,7 @@ def test_a_model_works_with_any_number_of_harmonics(calibrated_with, used_with):
     quick = {"timing": {"cue": 0.5, "flicker": 3}, "trials__look_away": 0}
     protocol = protocol_with("ssvep-calibration", decoder__harmonics=calibrated_with, **quick)
     path = result("calibrate", run_virtually(protocol, trials=10).path, "--window", 2)["model"]
-    assert np.shape(load_model(Path(path)).arrays["response"])[1] == (calibrated_with or 2)
+    assert max(load_model(Path(path)).arrays["orders"]) == (calibrated_with or 4)
     use = protocol_with("five-letters", decoder={"harmonics": used_with})
     trials = recorded_trials(run_virtually(use, trials=2, model=path, seed=2))
     assert [trial.selected for trial in trials] == ["A", "B"]

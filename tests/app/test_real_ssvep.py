@@ -57,9 +57,14 @@ def test_self_paced_decides_soon_and_rests_quietly(led):
     assert outcome["rest_selections"] <= 0.05 * 96
 
 
-def test_resting_eeg_gives_at_most_a_selection_a_minute():
+@pytest.mark.parametrize(
+    "frequencies",
+    ["15,12,10,60/7,7.5", ",".join(f"{8 + 0.2 * step:.1f}" for step in range(40))],
+    ids=["five-letters", "speller"],
+)
+def test_resting_eeg_gives_at_most_a_selection_a_minute(frequencies):
     for path in recordings("arithmetic/*_1.edf") + recordings("imagery/S003R0[12].edf"):
-        replayed = result("replay", path, "--frequencies", "15,12,10,60/7,7.5")
+        replayed = result("replay", path, "--frequencies", frequencies)
         assert len(replayed["selections"]) <= replayed["seconds"] / 60, path.name
 
 

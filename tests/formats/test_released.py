@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flickerlab.analysis import Adaptive
 from flickerlab.app.core._model import load_model
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import run_through
@@ -15,6 +16,7 @@ from flickerlab.app.paradigms.ssvep._decoding import start_decoding
 from flickerlab.app.workflows._model_choice import with_model
 from flickerlab.protocols._files import load_protocol
 from support.cli import result
+from support.coded import LOCKED, coded_trials, epoch_file
 
 V1 = Path(__file__).parent / "v1"  # simulated
 
@@ -69,9 +71,33 @@ def test_an_imagery_recording(name, shape, total, labels):
     assert (recording.session.protocol.name, recording.ended) == (name, "finished")
 
 
+def test_a_trca_model_gives_its_released_scores():
+    assert flicker_scores("trca") == released_scores("trca")
+
+
+def test_an_adaptive_model_of_patterns_alone_keeps_them_all():
+    """The decoder weighs them by a newer formula, so the scores are not those of its release."""
+    model = load_model(V1 / "adaptive.json")
+    decoder = Adaptive(model.frequencies, model.sfreq)
+    decoder.set_state(model.state())
+    stored, loaded = model.state(), decoder.get_state()
+    assert loaded["looks"] == pytest.approx(stored["looks"])
+    # Each line's sums are brought to a common unit, which leaves their ratio as it was.
+    before, after = (
+        np.linalg.solve(*(state[name][:, :2] @ [1, 1j] for name in ("background", "response")))
+        for state in (stored, loaded)
+    )
+    assert after == pytest.approx(before, rel=1e-3, abs=1e-3)
+
+
+def test_an_adaptive_model_with_phases_still_tells_targets_apart_by_them():
+    path = epoch_file("a-epo.fif", *coded_trials(12, 1, amplitude=0.6))
+    flags = (*LOCKED, "--model", V1 / "adaptive-phases.json", "--no-study")
+    assert result("analyze", path, *flags)["accuracy"] == 1
+
+
 @pytest.mark.parametrize("decoder", ["adaptive", "trca"])
-def test_a_flicker_model_gives_its_released_scores(decoder):
-    assert flicker_scores(decoder) == released_scores(decoder)
+def test_a_flicker_model_decodes_the_released_recording(decoder):
     flags = ("--model", V1 / f"{decoder}.json", "--offset", 0.5, "--window", 0.5, "--no-study")
     assert result("analyze", V1 / "recording.xdf", *flags)["accuracy"] == 1
 

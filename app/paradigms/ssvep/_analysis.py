@@ -42,7 +42,7 @@ class Analysis:
     study: dict[tuple[str, float], list[Trial]] = field(default_factory=dict)
     selections: list[tuple[float, str]] = field(default_factory=list)  # made live
     typed: str | None = None
-    forced: bool = False
+    expects_choice: bool = False
     conditions: Conditions = field(default_factory=Conditions)
     study_decoder: str = ""
 
@@ -74,7 +74,7 @@ def analyze_flicker(recording: Recording, request: Request, *, live: bool = Fals
         montage_study(task, studied, plan.offset) if request.study else {},
         [(s["time"] - recording.start, s["target"]) for s in recorded_selections(recording)],
         typed_text(recording),
-        plan.setup.settings.forced,
+        plan.setup.settings.expects_choice,
         Conditions(interleaved=task.own),
         studied.settings.name,
     )
@@ -102,12 +102,12 @@ def analyze_files(paths: Sequence[Path], request: Request) -> list[Analysis]:
 
 
 def score_flicker(analyses: Sequence[Analysis]) -> Scores | None:
-    # A forced choice must select something, so its rest trials say nothing.
+    # Where a choice is expected something is always selected, so rest trials say nothing.
     trials = [
         trial
         for analysis in analyses
         for trial in analysis.trials
-        if trial.label in analysis.classes or not analysis.forced
+        if trial.label in analysis.classes or not analysis.expects_choice
     ]
     first = analyses[0]
     return score(trials, first.classes, pause=first.pause, conditions=first.conditions)

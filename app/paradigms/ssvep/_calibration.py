@@ -5,15 +5,17 @@ from dataclasses import replace
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._channels import OCCIPITAL
+from flickerlab.app.core._model import Model
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._calibration import Calibration, blank_model
+from flickerlab.app.offline._learned import learned_model
 from flickerlab.app.offline._task import Request, task_of
 from flickerlab.app.paradigms.ssvep._calibration_by_epochs import calibrate_by_epochs
 from flickerlab.app.paradigms.ssvep._calibration_by_looks import LearnsFromLooks, calibrate_by_looks
+from flickerlab.app.paradigms.ssvep._decoding import session_setup
 from flickerlab.app.paradigms.ssvep._planning import recorded_setup
 from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepDecoder
 
-_FOR_PHASE_CODES = "trca"
 _ASSUMED_TRIAL = 5.0  # s, where a recording does not say how long the flicker lasted
 
 
@@ -23,8 +25,7 @@ def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
         for trial in (trial for task in tasks for trial in task.trials):
             trial.seconds = min(trial.seconds, _ASSUMED_TRIAL)
     recorded = recorded_setup(tasks[0], request)
-    phase_coded = len(set(recorded.phases)) > 1
-    name = request.decoder or (_FOR_PHASE_CODES if phase_coded else DEFAULT_DECODER)
+    name = request.decoder or DEFAULT_DECODER
     # The recording's options hold for its own decoder. Its rule of deciding plays no part here.
     harmonics = recorded.settings.switched_to(name).harmonics
     setup = replace(
@@ -38,12 +39,21 @@ def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
     decoder = setup.new_decoder()
     if not decoder.learns:
         raise FlickerlabError(
-            f"{name} learns nothing about flicker. Choose {DEFAULT_DECODER} or {_FOR_PHASE_CODES}."
+            f"{name} learns nothing about flicker. Choose {DEFAULT_DECODER} or trca."
         )
-    model = blank_model(tasks, name)
+    model = blank_model(tasks, name, at_least=1 if isinstance(decoder, LearnsFromLooks) else 2)
     model.reversing = setup.reversing
     model.options = {"harmonics": harmonics} if harmonics else {}
     if isinstance(decoder, LearnsFromLooks):
         return calibrate_by_looks(decoder, setup, model, tasks, request)
     model.phases = list(setup.phases) if decoder.phase_locked else []
     return calibrate_by_epochs(decoder, model, tasks, request)
+
+
+def learned(recording: Recording, accuracy: float | None) -> Model:
+    assert recording.session
+    setup = session_setup(recording.session)
+    decoding = setup.start(len(recording.session.decoded))
+    model = learned_model(recording, decoding, setup.settings.name, accuracy)
+    model.reversing = setup.reversing
+    return model

@@ -8,25 +8,25 @@ import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
+from flickerlab.analysis.rules._decoding import Settings
 from flickerlab.analysis.rules._selector import Watch
-from flickerlab.analysis.rules._self_paced import threshold_for
 from flickerlab.analysis.rules._windows import Collector
 from flickerlab.analysis.statistics._validation import stratified_folds
-from flickerlab.app.core._model import Model
+from flickerlab.app.core._model import Model, lag_difference
 from flickerlab.app.offline._calibration import FOLDS, Calibration, concluded
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._task import Request, Task
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.app.paradigms.ssvep._planning import FRAME_SLACK, forced_choices
+from flickerlab.app.paradigms.ssvep._recommendation import recommend
 
 _WINDOWS = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0)
 _SHORTEST_LOOK = 0.5
-# Flickerlab's cue comes before the flicker; another lab's event may be the cue itself.
-_OWN_OFFSET, _OTHER_OFFSET = 0.5, 1.0
+_AFTER_CUE = 1.0  # s; where no phases are given, an event may be the cue and not the onset
 _WEAK_CHANNEL = 0.2  # of the best channel's signal-to-noise ratio
 _MOST_CAUTION = 3.0
-_Example: TypeAlias = tuple[Any, int, float]  # a look, its target and its weight
+_Example: TypeAlias = tuple[Any, int, float]  # a look, its target, and the share of it that is new
 
 
 @runtime_checkable
@@ -36,6 +36,10 @@ class LearnsFromLooks(Protocol):
     def fit_examples(self, examples: Iterable[_Example], n_channels: int) -> None: ...
 
     def channel_gains(self) -> Array: ...
+
+    def target_strengths(self, examples: Sequence[_Example]) -> Array: ...
+
+    def thresholds(self, settings: Settings) -> Array: ...
 
     def get_state(self) -> dict[str, Array]: ...
 
@@ -47,12 +51,18 @@ def calibrate_by_looks(
     tasks: Sequence[Task],
     request: Request,
 ) -> Calibration:
-    usual_offset = _OWN_OFFSET if tasks[0].own else _OTHER_OFFSET
+    usual_offset = 0.0 if setup.phases or tasks[0].recording.epoch_starts else _AFTER_CUE
     model.offset = offset = usual_offset if request.offset is None else request.offset
     windows = _windows(tasks, offset, request.window)
     trials = [trial for task in tasks for trial in task.trials]
+    first_lag = tasks[0].display_lag or 0
+    setups = [
+        replace(setup, marker_shift=lag_difference(first_lag, t.display_lag or 0)) for t in tasks
+    ]
     examples = [
-        own for task in tasks for own in _examples(task, setup, offset, decoder.look_seconds)
+        of_trial
+        for task, own in zip(tasks, setups, strict=True)
+        for of_trial in _examples(task, own, offset, decoder.look_seconds)
     ]
     folds = stratified_folds(np.array([trial.label for trial in trials]), FOLDS)
 
@@ -64,9 +74,10 @@ def calibrate_by_looks(
     choices: dict[tuple[int, float], str | None] = {}  # by a trial's identity and the window
     idle = np.zeros(len(model.classes))
     for fold in range(FOLDS):
-        trained = replace(setup, model=fitted_on(folds != fold))
+        fitted = fitted_on(folds != fold)
         held_out = {id(trials[index]) for index in np.flatnonzero(folds == fold)}
-        for task in tasks:
+        for task, own in zip(tasks, setups, strict=True):
+            trained = replace(own, model=fitted)
             task = replace(task, trials=[trial for trial in task.trials if id(trial) in held_out])
             spans = [(trial, offset, window) for trial in task.cued for window in windows]
             keys = [(id(trial), window) for trial, _, window in spans]
@@ -78,12 +89,14 @@ def calibrate_by_looks(
         for window in windows
     }
     calibration = concluded(fitted_on(np.ones(len(trials), bool)), tasks, tested)
-    threshold = threshold_for(setup.settings.false_per_minute, len(model.classes))
-    calibration.model.caution = np.clip(idle - threshold, 0, _MOST_CAUTION).round(2).tolist()
+    thresholds = decoder.thresholds(Settings(false_per_minute=setup.settings.false_per_minute))
+    calibration.model.caution = np.clip(idle - thresholds, 0, _MOST_CAUTION).round(2).tolist()
     gains = decoder.channel_gains()
     for name, gain in zip(model.channels, gains, strict=True):
         if gain < _WEAK_CHANNEL * gains.max():
             calibration.weak_channels.setdefault(name, "little response")
+    strengths = decoder.target_strengths([example for own in examples for example in own])
+    recommend(calibration, strengths, tasks)
     return calibration
 
 
@@ -114,7 +127,7 @@ def _examples(
             continue
         length, count = min(room, look_seconds), int(np.ceil(room / look_seconds))
         collector = Collector(decoding.example, window=length, past=decoding.past)
-        collected[id(trial)] = collector, room / look_seconds / count
+        collected[id(trial)] = collector, room / (length * count)
         for start in np.linspace(offset, offset + room - length, count):
             watches.append(Watch(0, collector, task.onset_of(trial), length, float(start)))
     run_through(task.recording, task.channels, decoding.selector, watches)

@@ -32,6 +32,9 @@ class SsvepSetup:
     phases: Sequence[float] = ()
     continuous: bool = False
     decoder_file: Path | None = None
+    refresh_rate: float = 60.0
+    own_frames: bool = False  # whether every flip is known
+    marker_shift: float = 0.0  # s by which the markers fall earlier than those learned from
 
     def as_requested(self, request: Request, display_lag: float | None) -> "SsvepSetup":
         """With the decoder and the model that the flags ask for."""
@@ -44,7 +47,9 @@ class SsvepSetup:
             model = model.aligned_to(display_lag)
         settings = base.settings.switched_to(request.decoder or (model.decoder if model else None))
         if request.false_per_minute:
-            settings = settings.model_copy(update={"false_per_minute": request.false_per_minute})
+            settings = settings.model_copy(
+                update={"false_per_minute": request.false_per_minute, "confidence": None}
+            )
         return replace(self, settings=settings, model=model, decoder_file=request.decoder_file)
 
     def uncalibrated(self) -> "SsvepSetup":
@@ -70,6 +75,7 @@ class SsvepSetup:
             self.decoder_file,
             reversing=self.reversing,
             phases=list(self.phases) or None,
+            refresh_rate=self.refresh_rate,
             **options,
         )
 
@@ -78,12 +84,19 @@ class SsvepSetup:
         model = self.model
         settings = Settings(
             **self.settings.model_dump(
-                include={"forced", "window", "step", "threshold", "false_per_minute"}
+                include={"forced", "window", "step", "threshold", "false_per_minute", "confidence"}
             ),
             begins=begins if np.isfinite(begins) else min(0.0, model.offset if model else 0.0),
             limit=self.limit,
             continuous=self.continuous,
+            own_frames=self.own_frames,
+            marker_shift=self.marker_shift + (model.marker_shift if model else 0.0),
         )
+        if settings.confidence and not self.new_decoder().gives_probabilities:
+            raise FlickerlabError(
+                f"{self.settings.name} gives no probabilities, so it cannot stop at a confidence. "
+                f"Add --decoder {DEFAULT_DECODER}, or leave the confidence out."
+            )
         if model:
             return self._start_with(model, n_channels, settings)
         name = self.settings.name
@@ -143,8 +156,9 @@ def _hertz(frequencies: Sequence[float]) -> str:
 def session_setup(session: SessionInfo) -> SsvepSetup:
     protocol = session.protocol
     assert isinstance(protocol, SsvepProtocol)
+    spells_freely = protocol.spells and session.text is None
     return SsvepSetup(
-        protocol.decoder,
+        protocol.decoder.model_copy(update={"confidence": None} if spells_freely else {}),
         session.frequencies,
         session.sfreq,
         protocol.reversing,
@@ -153,6 +167,8 @@ def session_setup(session: SessionInfo) -> SsvepSetup:
         protocol.phases,
         protocol.trials.continuous,
         session.decoder_file,
+        session.refresh_rate or SsvepSetup.refresh_rate,  # before the screen is measured
+        own_frames=True,
     )
 
 

@@ -20,7 +20,7 @@ from flickerlab.app.paradigms.ssvep._conductors import (
 )
 from flickerlab.app.paradigms.ssvep._decoding import start_decoding
 from flickerlab.app.paradigms.ssvep._replay import replay
-from flickerlab.app.paradigms.ssvep._simulation import VisualResponse
+from flickerlab.app.paradigms.ssvep._simulation import VisualResponse, WeakVisualResponse
 from flickerlab.protocols._files import revised
 from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepProtocol
 
@@ -33,6 +33,7 @@ class Ssvep(Paradigm[SsvepProtocol]):
     schema = SsvepProtocol
     decoding = staticmethod(start_decoding)
     response = VisualResponse
+    weak_response = WeakVisualResponse
     region = OCCIPITAL
 
     def conductor(
@@ -58,6 +59,11 @@ class Ssvep(Paradigm[SsvepProtocol]):
         from flickerlab.app.paradigms.ssvep._calibration import calibrate
 
         return calibrate(recordings, request)
+
+    def learned(self, recording: Recording, accuracy: float | None) -> Model:
+        from flickerlab.app.paradigms.ssvep._calibration import learned
+
+        return learned(recording, accuracy)
 
     def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
         return replay(recording, request)

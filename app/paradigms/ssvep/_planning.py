@@ -16,6 +16,7 @@ from flickerlab.protocols._ssvep import SsvepDecoder
 
 _DEFAULT_WINDOW, _DEFAULT_LIMIT = 2.0, 5.0
 _SHORTEST = 0.2  # s of EEG to decide on
+_BATCH_STEP = 1.0  # s between two looks, where only forced choices are made
 FRAME_SLACK = 0.1  # s by which a trial may fall short of its planned length
 
 
@@ -33,6 +34,8 @@ class Plan:
         if self.as_live:
             return f"{settings.name}{calibrated}, by the protocol's own rule"
         rule = "forced choice on" if settings.forced else "self-paced within"
+        if settings.confidence:
+            rule = f"stopping at a confidence of {settings.confidence:g} within"
         return (
             f"{settings.name}{calibrated}, {rule} {self.setup.limit:g} s "
             f"from {self.offset:g} s after the onset"
@@ -42,6 +45,10 @@ class Plan:
 def plan_for(task: Task, request: Request) -> Plan:
     """The recording's own rule, unless the flags ask for a window or for self-paced decisions."""
     setup = recorded_setup(task, request).as_requested(request, task.display_lag)
+    if task.recording.epoch_starts:
+        request = replace(request, seconds=task.trials[0].seconds)
+    if request.confidence:
+        return _confident_plan(setup, request)
     asks_for_window = request.window is not None or request.offset is not None
     if task.own and not asks_for_window and not request.self_paced:
         offset = _earliest(setup)
@@ -58,8 +65,21 @@ def _self_paced_plan(setup: SsvepSetup, request: Request) -> Plan:
     limit = _within_trial(request.window or setup.limit, offset, request)
     # A forced choice's window is not one to slide.
     window = None if setup.settings.forced else setup.settings.window
-    settings = setup.settings.model_copy(update={"forced": False, "window": window})
+    settings = setup.settings.model_copy(
+        update={"forced": False, "confidence": None, "window": window}
+    )
     return Plan(replace(setup, settings=settings, limit=limit), offset)
+
+
+def _confident_plan(setup: SsvepSetup, request: Request) -> Plan:
+    if request.self_paced or request.false_per_minute or len(setup.frequencies) == 1:
+        raise FlickerlabError(
+            "--confidence always chooses one of several targets, and self-paced decoding may "
+            "choose none. Leave out --confidence, or --self-paced and --false-per-minute."
+        )
+    plan = _self_paced_plan(setup, request)
+    settings = plan.setup.settings.model_copy(update={"confidence": request.confidence})
+    return replace(plan, setup=replace(plan.setup, settings=settings))
 
 
 def _forced_plan(setup: SsvepSetup, request: Request) -> Plan:
@@ -67,7 +87,9 @@ def _forced_plan(setup: SsvepSetup, request: Request) -> Plan:
     usual_window = setup.model.window if setup.model else _DEFAULT_WINDOW
     offset = usual_offset if request.offset is None else request.offset
     window = request.window or _within_trial(usual_window, offset, request)
-    settings = setup.settings.model_copy(update={"forced": True, "window": window})
+    settings = setup.settings.model_copy(
+        update={"forced": True, "confidence": None, "window": window}
+    )
     return Plan(replace(setup, settings=settings, limit=window), offset)
 
 
@@ -79,9 +101,17 @@ def _earliest(setup: SsvepSetup) -> float:
 def recorded_setup(task: Task, request: Request) -> SsvepSetup:
     """As the recording was decoded live, or the default for another lab's."""
     session, sfreq = task.recording.session, task.recording.sfreq
+    unmatched = sorted(request.phases.keys() ^ request.targets.keys())
+    if request.phases and unmatched:
+        raise FlickerlabError(
+            "--phases needs the same events as --targets, and Flickerlab's own recordings need "
+            f"neither. These are in only one: {', '.join(unmatched)}."
+        )
     if session and task.own:
         return replace(session_setup(session), sfreq=sfreq)
-    return SsvepSetup(SsvepDecoder(), task.frequencies, sfreq, request.reversing, _DEFAULT_LIMIT)
+    setup = SsvepSetup(SsvepDecoder(), task.frequencies, sfreq, request.reversing, _DEFAULT_LIMIT)
+    phases = [request.phases[name] for name in task.classes] if request.phases else ()
+    return replace(setup, phases=phases, refresh_rate=request.refresh_rate)
 
 
 def _within_trial(seconds: float, offset: float, request: Request) -> float:
@@ -95,23 +125,27 @@ def _within_trial(seconds: float, offset: float, request: Request) -> float:
 
 
 def decide(task: Task, plan: Plan) -> list[Trial]:
-    """The task's trials with their decisions. A forced choice leaves the rest trials out.
+    """The task's trials with their decisions. Where a choice is expected, rest is left out.
 
     A trial that ends before the rule could decide gets the best target so far. Leaving it out, or
     counting it as wrong, would hold it against this decoder that another one was quick.
     """
     setup, forced = plan.setup, plan.setup.settings.forced
-    trials = task.cued if forced and not plan.as_live else task.trials
+    trials = task.cued if setup.settings.expects_choice and not plan.as_live else task.trials
     limits = [_usable(task, trial, plan) for trial in trials]
     if not plan.as_live:
         _check_room(task, plan, limits)
+    if forced and not plan.as_live:
+        setup = _with_few_looks(setup, task)
     decoding = setup.start(len(task.channels), begins=plan.offset)
     watches = []
     for index, (trial, limit) in enumerate(zip(trials, limits, strict=True)):
         onset, end = task.onset_of(trial), plan.offset + limit
         watches.append(Watch(index, decoding.new_rule(1), onset, max(limit, 0), plan.offset))
         too_short = limit < min(setup.limit, decoding.end - plan.offset)
-        cut_short = too_short and (forced or trial.ended_by_selection)
+        cut_short = (
+            too_short and (forced or trial.ended_by_selection) and not setup.settings.confidence
+        )
         if cut_short and limit >= _SHORTEST and decoding.score:
             window = min(limit, decoding.window)
             guess = ForcedChoice(decoding.score, window=window, past=decoding.past)
@@ -128,10 +162,18 @@ def decide(task: Task, plan: Plan) -> list[Trial]:
                 trial.flags.append(SHORT)
             elif not forced:
                 trial.time = update.time - task.onset_of(trial)
-        elif forced or limit < _SHORTEST:
+        elif setup.settings.expects_choice or limit < _SHORTEST:
             trial.flags.append(NOT_DECODED)
         decided.append(trial)
     return decided
+
+
+def _with_few_looks(setup: SsvepSetup, task: Task) -> SsvepSetup:
+    """A forced choice needs no early look, unless a break soon after its window could void it."""
+    recording = task.recording
+    if recording.gaps or not np.isfinite(recording.samples[:, task.channels]).all():
+        return setup
+    return replace(setup, settings=setup.settings.model_copy(update={"step": _BATCH_STEP}))
 
 
 def _check_room(task: Task, plan: Plan, limits: Sequence[float]) -> None:
@@ -164,7 +206,8 @@ def forced_choices(
     if not spans:
         return []
     longest = max(window for _, _, window in spans)
-    settings = setup.settings.model_copy(update={"forced": True, "window": longest, "step": 0.25})
+    forced = {"forced": True, "confidence": None, "window": longest}
+    settings = _with_few_looks(setup, task).settings.model_copy(update=forced)
     decoding = replace(setup, settings=settings, limit=np.inf).start(len(task.channels))
     assert decoding.score
     watches = [

@@ -17,6 +17,8 @@ _GAZE_LATENCY = 0.3
 _VISUAL_LATENCY = 0.1
 _LOOK_AWAY = 2.0  # s between two free selections
 _PERIPHERAL_SHARE = 0.1  # of the response, from all other targets together
+_WEAK_STRENGTH, _WEAK_SPREAD = 0.6, 0.9  # set so that accuracy matches that on `ssvep-monitor`
+_LINK_JITTER = 0.12  # s
 
 
 class VisualResponse(Response):
@@ -80,3 +82,32 @@ class VisualResponse(Response):
         """Left to itself, it looks at each target in turn."""
         self._gaze.set(time, self._choices % len(self._classes))
         self._choices += 1
+
+
+class WeakVisualResponse(VisualResponse):
+    """As hard to decode as the public Emotiv recordings: few electrodes, and people who differ.
+
+    Its link delays each trial differently, so the phase is not locked to the markers.
+    """
+
+    sites = ("P7", "O1", "O2", "P8")
+    sfreq = 128.0
+
+    def __init__(
+        self,
+        protocol: SsvepProtocol,
+        anatomy: np.random.Generator,
+        noise: np.random.Generator,
+        strength: float,
+    ) -> None:
+        of_this_person = _WEAK_STRENGTH * np.exp(_WEAK_SPREAD * anatomy.uniform(-1, 1))
+        super().__init__(protocol, anatomy, noise, strength * of_this_person)
+        self._generator, self._delay = noise.spawn(1)[0], 0.0
+
+    def hear(self, marker: Mapping[str, Any], time: float) -> None:
+        if marker["event"] == "cue":
+            self._delay = self._generator.uniform(0, _LINK_JITTER)
+        super().hear(marker, time)
+
+    def see(self, levels: Array | None, time: float) -> None:
+        super().see(levels, time + self._delay)

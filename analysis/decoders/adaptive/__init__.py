@@ -1,0 +1,1 @@
+"""The default SSVEP decoder. Its formulas are in docs/adaptive.md."""

@@ -1,0 +1,195 @@
+"""The EEG that is not the response, and the filters that make it white.
+
+A vector autoregression whitens it over time and across channels. What that leaves at each line is
+then measured, and whitened in turn.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders._algebra import adjoint, inverse_root, level_of, lower_inverse
+from flickerlab.analysis.decoders.adaptive._fourier import GRAIN, Waves
+from flickerlab.analysis.decoders.adaptive._steady import remove_steady_lines
+
+UPDATE = 2.0  # s between two updates
+MEMORY = 20.0  # s
+_LAG_SECONDS = 0.055
+_MOST_REGRESSORS = 256
+_FLOOR = 0.1  # of white noise, so that the fit is not spent on the filters' stop bands
+_LINE_PRIOR = 10.0  # s of white residual that each line's covariance is shrunk with
+_STEADY_SHARE = 0.6  # of what is steady at a line, which may be a response and is left out
+_ARTEFACT = 1.5  # times the usual power
+_WINDOW_SHARE = 0.75  # of a window's own covariance in its final whitening
+_FLANK = 4.0  # Hz from a line, where a rhythm on the line has died away
+_RIDGE = 1e-4  # keeps flat and duplicated channels invertible
+
+
+@dataclass(frozen=True)
+class Sums:
+    """All that a background has seen, with older samples fading."""
+
+    products: Array  # of the lagged samples: (lags × channels) squared
+    rows: float
+    line_products: Array  # of the residual's Fourier coefficients: (lines, channels, channels)
+    line_seconds: float
+
+
+class Background:
+    """Of one set of channels. Data are (channels, samples), and begin with `order` earlier ones.
+
+    `earlier` is the background of another session, in any unit, to start from.
+    """
+
+    def __init__(self, waves: Waves, n_channels: int, earlier: Sums | None = None) -> None:
+        hertz, rate = waves.hertz, waves.rate
+        self.order = max(1, min(round(_LAG_SECONDS * rate), _MOST_REGRESSORS // n_channels))
+        self.grain = waves.grain
+        self.seconds = 0.0  # seen in this session
+        self._waves, self._rate, self._identity = waves, rate, np.eye(n_channels)
+        self._delays = self._delays_at(hertz)
+        self._flank_delays = self._delays_at(np.add.outer([-_FLANK, _FLANK], hertz))
+        size = (self.order + 1) * n_channels
+        by_line = np.zeros((len(hertz), n_channels, n_channels), complex)
+        self.sums = Sums(np.zeros((size, size)), 0.0, by_line, 0.0)
+        if earlier and earlier.products.shape == (size, size):
+            self.sums = earlier
+        self._recent_powers = np.empty((0, n_channels))
+        self._filter = np.zeros((n_channels, size))
+        self.line_whitening = by_line  # for the residual's coefficients
+        self.whitening = by_line  # from Fourier coefficients on the scalp to white ones
+        self._flanks: Array | None = None
+
+    def add(self, data: Array) -> None:
+        """Learn from new samples."""
+        rows, size = self._lagged(data), len(self._identity)
+        length = round(UPDATE / GRAIN) * self.grain
+        pieces = np.split(rows, range(len(rows) - length, length // 2, -length)[::-1])
+        for piece in pieces:
+            backwards = piece[::-1]
+            steps = backwards[:, -size:] - backwards[:, -2 * size : -size]
+            remove_steady_lines(backwards, steps, self._waves)
+        self._add_to_autoregression(rows)
+        self._fit_autoregression()
+        for piece in pieces:
+            self._add_to_lines(self._white(piece))
+        self._fit_lines()
+        self.seconds += len(rows) / self._rate
+        self.whitening, self._flanks = self.line_whitening @ self._transfer(self._delays), None
+
+    def residual(self, data: Array, least_variance: float = 0.0) -> Array:
+        """(samples, channels) that are white, with artefacts turned down."""
+        return self._white(self._lagged(data), least_variance)
+
+    def flanks(self) -> Array:
+        """For both sides of each line, `F` such that |Fu|² is the background there along `u`.
+
+        `u` is a white direction of unit length, so on the line itself that would be 1.
+        """
+        if self._flanks is None:
+            beside = adjoint(self._transfer(self._flank_delays))
+            on_line = adjoint(self.whitening)
+            self._flanks = np.linalg.solve(beside, on_line[None]).astype(np.complex64)
+        return self._flanks
+
+    def _white(self, rows: Array, least_variance: float = 0.0) -> Array:
+        residual = rows @ self._filter.T
+        loudness = self._grain_powers(residual).mean(axis=1)
+        residual *= self._artefact_gains(loudness, len(residual))
+        # Muscles and electrodes change the noise faster than the autoregression follows.
+        own = residual.T @ residual / len(residual)
+        covariance = _WINDOW_SHARE * own + (1 - _WINDOW_SHARE) * self._identity
+        return np.asarray(residual @ inverse_root(covariance, least_variance))
+
+    def _delays_at(self, hertz: Array) -> Array:
+        lags = np.arange(self.order, -1, -1) / self._rate
+        return np.exp(-2j * np.pi * hertz[..., None] * lags)
+
+    def _transfer(self, delays: Array) -> Array:
+        size = len(self._identity)
+        by_lag = self._filter.reshape(size, -1, size).swapaxes(0, 1).reshape(-1, size * size)
+        return np.asarray((delays @ by_lag).reshape(*delays.shape[:-1], size, size))
+
+    def _lagged(self, data: Array) -> Array:
+        """A row per sample: the `order` samples before it, oldest first, and then itself."""
+        flat = np.ascontiguousarray(data.T).ravel()
+        rows = sliding_window_view(flat, (self.order + 1) * len(data))[:: len(data)]
+        return np.ascontiguousarray(rows)
+
+    def _grain_powers(self, values: Array) -> Array:
+        """Of (samples, channels), in grains that end with the last sample."""
+        grain = min(self.grain, len(values))
+        grains = values[len(values) % grain :].reshape(-1, grain, values.shape[1])
+        return np.asarray(np.einsum("gsc,gsc->gc", grains, grains) / grain)
+
+    def _artefact_gains(self, loudness: Array, length: int) -> Array:
+        """For each sample, the gain that brings its grain down to the loudest that is allowed."""
+        gains = np.sqrt(_ARTEFACT / np.maximum(loudness, _ARTEFACT))
+        grain_of_sample = np.arange(-length, 0) // self.grain + len(gains)
+        return np.asarray(gains[np.maximum(grain_of_sample, 0), None])
+
+    def _covariance_of_steps(self, products: Array) -> Array:
+        """Of the differences from one sample to the next, whose spectrum is nearly flat."""
+        size = len(self._identity)
+        now, before = slice(-size, None), slice(-2 * size, -size)
+        crossed = products[now, before]
+        return np.asarray(products[now, now] + products[before, before] - crossed - crossed.T)
+
+    def _add_to_autoregression(self, rows: Array) -> None:
+        size, memory = len(self._identity), MEMORY * self._rate
+        powers = self._grain_powers(rows[:, -size:] - rows[:, -2 * size : -size])
+        self._recent_powers = np.vstack([self._recent_powers, powers])[-round(MEMORY / GRAIN) :]
+        usual = np.sort(self._recent_powers, axis=0)[len(self._recent_powers) // 2]
+        loudness = np.divide(powers, usual, out=np.ones_like(powers), where=usual > 0).mean(axis=1)
+        weights = np.exp(np.arange(1 - len(rows), 1) / memory)
+        weighted = rows * (np.sqrt(weights)[:, None] * self._artefact_gains(loudness, len(rows)))
+        new, old = weighted.T @ weighted, self.sums.products
+        if self.sums.rows and not self.seconds:  # bring another session's sums to this one's unit
+            levels = [level_of(self._covariance_of_steps(products)) for products in (new, old)]
+            old = old * (levels[0] / weights.sum()) / (levels[1] / self.sums.rows or 1.0)
+        fading = np.exp(-len(rows) / memory)
+        count = fading * self.sums.rows + weights.sum()
+        self.sums = replace(self.sums, products=fading * old + new, rows=count)
+
+    def _fit_autoregression(self) -> None:
+        size, products = len(self._identity), self.sums.products / self.sums.rows
+        of_steps = self._covariance_of_steps(products)
+        variances = np.diag(of_steps)
+        ridge = _RIDGE * np.diag(np.where(variances > 0, variances, variances.max() or 1.0))
+        # With few samples for each regressor, the floor also keeps the fit from following noise.
+        floor = (_FLOOR + self.order * size / self.sums.rows) * of_steps + ridge
+        of_lags = products[:-size, :-size].copy()
+        for at in range(0, len(of_lags), size):
+            of_lags[at : at + size, at : at + size] += floor
+        prediction = np.linalg.solve(of_lags, products[:-size, -size:])
+        errors = np.hstack([-prediction.T, self._identity])
+        self._filter = inverse_root(errors @ products @ errors.T + ridge) @ errors
+
+    def _add_to_lines(self, residual: Array) -> None:
+        """From pieces of two grains, each of which overlaps the last by half."""
+        whole = len(residual) // self.grain * self.grain
+        if whole < 2 * self.grain:
+            return
+        by_grain = self._waves.grain_sums(residual[::-1][:whole])
+        found = by_grain[:, :, 1:] + by_grain[:, :, :-1]
+        length, count, seconds = 2 * self.grain, found.shape[2], len(residual) / self._rate
+        found -= (1 - (1 - _STEADY_SHARE) ** 0.5) * found.mean(axis=2, keepdims=True)
+        kept_of_noise = 1 - _STEADY_SHARE * (2 * count - 1) / count**2
+        new = seconds / (length * count * kept_of_noise) * (found @ adjoint(found))
+        fading = np.exp(-len(residual) / (MEMORY * self._rate))
+        self.sums = replace(
+            self.sums,
+            line_products=fading * self.sums.line_products + new,
+            line_seconds=fading * self.sums.line_seconds + seconds,
+        )
+
+    def _fit_lines(self) -> None:
+        """Each line's level is shrunk towards 1, and its covariance towards that level."""
+        products, total = self.sums.line_products, self.sums.line_seconds + _LINE_PRIOR
+        variances = np.trace(products, axis1=1, axis2=2).real / len(self._identity)
+        levels = (variances + _LINE_PRIOR) / total
+        white = _LINE_PRIOR * levels[:, None, None] * self._identity
+        roots = np.linalg.cholesky((products + white) / total)
+        self.line_whitening = lower_inverse(roots).astype(np.complex64)

@@ -1,0 +1,74 @@
+"""The likelihood ratio of "this target's response" to "background alone"."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders._algebra import adjoint, invertible, power_of, squared
+from flickerlab.analysis.decoders.adaptive._background import Sums
+
+
+@dataclass(frozen=True)
+class Look:
+    """One window at every line, in units of that line's background. Lines go target by target."""
+
+    coefficients: Array  # (lines, channels)
+    background: Array  # (lines, channels, channels)
+    channels: Array
+    seconds: float
+    aligned: bool  # whether the coefficients' phase is measured from the flicker's
+    sums: Sums  # the whole background at that moment
+
+    def white_power(self) -> Array:
+        """At each line and per channel, so that the background has about 1."""
+        white = np.linalg.solve(invertible(self.background), self.coefficients[..., None])[..., 0]
+        return np.asarray((self.coefficients.conj() * white).real.mean(axis=1))
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """A Gaussian belief about one second of response at every line, on the scalp."""
+
+    mean: Array | None  # (lines, channels)
+    patterns: Array  # (lines, channels, rank): how it may differ from the mean
+    anywhere: Array  # (lines,): the variance that it has besides, in each white direction
+    background: Array  # (lines, channels, channels): what all this was measured against
+
+
+class Hypothesis:
+    """An `Expectation` as it appears after `whitening`, at each of several `scales` of variance."""
+
+    def __init__(self, expected: Expectation, whitening: Array, scales: tuple[float, ...]) -> None:
+        # The unit may have changed, so the response keeps its ratio to the background.
+        size = whitening.shape[-1]
+        level = (whitening @ expected.background * whitening.conj()).real.sum(axis=(1, 2)) / size
+        gain = 1 / np.sqrt(np.maximum(level, 1e-300))[:, None, None]
+        patterns = gain * (whitening @ expected.patterns)
+        strengths, turns = np.linalg.eigh(adjoint(patterns) @ patterns)
+        strengths = np.maximum(strengths, 1e-12)
+        axes = adjoint(patterns @ turns) / np.sqrt(strengths)[:, :, None]
+        self._axes = np.ascontiguousarray(axes, np.complex64)
+        self._mean = (
+            None if expected.mean is None else gain * (whitening @ expected.mean[..., None])
+        )
+        variances = np.column_stack([strengths, np.zeros(len(axes))]) + expected.anywhere[:, None]
+        by_scale = variances[:, None] * np.array(scales)[:, None]  # (lines, scales, axes)
+        self._variances = by_scale.astype(np.float32)
+        self._directions = np.array([1] * axes.shape[1] + [size - axes.shape[1]], np.float32)
+        self._seconds = np.empty(0)
+
+    def log_ratios(self, coefficients: Array, seconds: Array) -> Array:
+        """From white (lines, channels, windows) of these lengths: (lines, scales, windows)."""
+        if not np.array_equal(seconds, self._seconds):
+            spreads = 1 + self._variances[..., None] * seconds.astype(np.float32)
+            self._seconds, self._precisions = seconds, 1 / spreads
+            self._log_determinants = self._directions @ np.log(spreads)
+        power = unexplained = power_of(coefficients)
+        if self._mean is not None:
+            coefficients = coefficients - (self._mean * np.sqrt(seconds)).astype(np.complex64)
+            unexplained = power_of(coefficients)
+        along = squared(self._axes @ coefficients)
+        by_axis = np.concatenate([along, (unexplained - along.sum(axis=1))[:, None]], axis=1)
+        distances = np.einsum("lsaw,law->lsw", self._precisions, by_axis)
+        return np.asarray(power[:, None] - distances - self._log_determinants)

@@ -1,0 +1,51 @@
+"""The stopping rule for trials in which a choice is expected."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.rules._selector import Judgement, Span
+from flickerlab.analysis.signal._signal import Signal, Window
+
+_SHORTEST = 0.5  # s
+
+
+def posterior(log_ratios: Array) -> Array:
+    """Each target's probability, given that one of them is looked at."""
+    odds = np.exp(log_ratios - log_ratios.max())
+    return np.asarray(odds / odds.sum())
+
+
+class Confident:
+    """Score the trial so far. Select once a target is probable enough, or when the time is up.
+
+    `decided` gets the window that decided.
+    """
+
+    def __init__(
+        self,
+        score: Callable[[Window], Array],
+        decided: Callable[[Window], None],
+        *,
+        confidence: float,
+        longest: float,
+        past: float,
+    ) -> None:
+        self._score, self._decided = score, decided
+        self._confidence, self._longest, self._past = confidence, longest, past
+
+    def judge(self, signal: Signal, span: Span) -> Judgement | None:
+        start = max(span.start, span.stop - round(self._longest * signal.sfreq))
+        # A short trial still gets its choice, but not one that a gap has left too little of.
+        is_whole = span.final and span.start == span.first
+        if span.stop - start < (1 if is_whole else round(_SHORTEST * signal.sfreq)):
+            return None
+        window = signal.window(start, span.stop, past=self._past, onset=span.onset)
+        scores = self._score(window)
+        probabilities, chance = posterior(scores), 1 / len(scores)
+        evidence = np.clip((probabilities - chance) / max(self._confidence - chance, 1e-9), 0, 1)
+        if probabilities.max() < self._confidence and not span.final:
+            return Judgement(scores, evidence)
+        self._decided(window)
+        return Judgement(scores, evidence, int(scores.argmax()))
