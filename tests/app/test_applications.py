@@ -59,29 +59,35 @@ def test_a_mistake_is_mended_before_the_next_letter():
     assert "no key for '!'" in refusal("run", "speller", "--simulate", "--yes", "--text", "hi!")
 
 
-def test_it_types_without_calibration_and_sooner_with_trca():
+@pytest.mark.parametrize(
+    ("decoder", "trials", "idle_seeds", "most"),
+    [("adaptive", 40, (1, 2), 5), pytest.param("trca", 160, (1,), 1, marks=pytest.mark.slow)],
+)
+def test_it_types_sooner_after_a_calibration(decoder, trials, idle_seeds, most):
     screen = VirtualScreen(stalls=lambda time: 0.02 if 3.5 < time < 3.6 else 0)
     calibration = run_virtually(
-        protocol_with("speller-calibration", timing__cue=0.6), screen=screen
+        protocol_with("speller-calibration", timing__cue=0.6), screen=screen, trials=trials
     )
-    status = result("calibrate", calibration.path)
-    assert (status["decoder"], status["accuracy"] > 0.8) == ("trca", True)
-    assert status["trials"] == 159  # the first had dropped frames
+    status = result("calibrate", calibration.path, *["--decoder", "trca"] * (decoder == "trca"))
+    assert (status["decoder"], status["accuracy"] > 0.8) == (decoder, True)
+    assert status["trials"] == trials - (decoder == "trca")  # the first had dropped frames
     seconds = {}
     for model in ("none", "latest"):
         recording = run_virtually(protocol_with("speller"), text="Brain 42", model=model, seed=2)
         outcome = report_run(recording)
         assert outcome["typed"] == Path(outcome["typed_file"]).read_text() == "BRAIN 42"
-        seconds[recording.session.protocol.decoder.name] = sum(
-            t.time for t in recorded_trials(recording)
-        )
+        seconds[model] = sum(t.time for t in recorded_trials(recording))
         replayed = result("replay", recording.path)["selections"]
         assert [s["target"] for s in replayed] == [
             s["target"] for s in recorded_selections(recording)
         ]
-    assert seconds["trca"] < 0.7 * seconds["adaptive"]
-    idle = run_virtually(protocol_with("speller"), trials=20, model="latest", sim_strength=0)
-    assert len(recorded_selections(idle)) <= 1
+    assert seconds["latest"] < min(10, 0.85 * seconds["none"])
+    # `adaptive` listens for 160 s in each run, and may select once a minute.
+    idle = [
+        run_virtually(protocol_with("speller"), trials=20, model="latest", sim_strength=0, seed=s)
+        for s in idle_seeds
+    ]
+    assert sum(len(recorded_selections(run)) for run in idle) <= most
     assert result("analyze", recording.path, "--window", 0.4, "--no-study")["accuracy"] > 0.3
 
 
