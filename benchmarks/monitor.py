@@ -148,12 +148,13 @@ def weak_simulator() -> None:
 
 
 def recommended() -> None:
-    """Each person's first run ranks the frequencies, and the other nine score them."""
+    """Each person's first four runs rank the frequencies, and the other six score them."""
     by_rank = []
     for first in range(0, len(MONITOR), 10):
         flags = (*MONITOR_TARGETS, "--offset", 0.5, "--window", 2)
-        made = flickerlab("calibrate", MONITOR[first], *flags, "--out", SCRATCH / "model.json")
-        confusion = np.array(analyze(*MONITOR[first + 1 : first + 10], *flags)["confusion"])
+        ranking, scoring = MONITOR[first : first + 4], MONITOR[first + 4 : first + 10]
+        made = flickerlab("calibrate", *ranking, *flags, "--out", SCRATCH / "model.json")
+        confusion = np.array(analyze(*scoring, *flags)["confusion"])
         order = np.argsort(list(made["strength_by_target"].values()))[::-1]
         by_rank.append((confusion.diagonal() / confusion.sum(axis=1))[order])
     table(

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flickerlab.analysis import Adaptive
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import replay_freely
 from flickerlab.app.offline._task import Request, task_of
@@ -132,3 +133,15 @@ def test_one_target_is_tested_against_rest(led):
 def test_unknown_events_are_listed(led):
     assert "Its events are: 1 (8), 2 (8)" in refusal("analyze", led[0], "--targets", "7=13,8=21")
     assert "--targets" in refusal("analyze", led[0])
+
+
+def test_the_estimator_does_well_on_a_window_alone(led):
+    trials, labels = [], []
+    for recording in map(read_recording, led):
+        for event in (event for event in recording.events if event.name != "1"):
+            start = recording.index_at(event.time + 1)
+            trials.append(recording.samples[start : start + 1024].T)
+            labels.append(int(event.name) - 2)
+    decoder, trials = Adaptive([13, 21, 17], 256), np.array(trials)
+    for seconds, least in ((1, 0.73), (2, 0.868), (4, 0.928)):
+        assert decoder.score(trials[..., : 256 * seconds], labels) >= least

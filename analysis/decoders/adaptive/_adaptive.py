@@ -85,7 +85,7 @@ class Adaptive(FlickerDecoder):
             n_channels = len(windows[0].channels)
             tracker, looks = self._tracker(n_channels, Timing()), []
             for window in windows:
-                tracker.start_background(window)
+                tracker.start_background(window, alone=True)
                 looks.append(tracker.look(window))
                 tracker.keep_background()
             self.fit_examples(zip(looks, labels, np.ones(len(looks)), strict=True), n_channels)
@@ -96,7 +96,7 @@ class Adaptive(FlickerDecoder):
         windows = self._windows(X)
         tracker, scores = self._tracker(len(windows[0].channels), Timing()), []
         for window in windows:
-            tracker.start_background(window)
+            tracker.start_background(window, alone=True)
             scores.append(tracker.score(window))
         return np.array(scores)
 

@@ -18,6 +18,7 @@ UPDATE = 2.0  # s between two updates
 MEMORY = 20.0  # s
 _LAG_SECONDS = 0.055
 _MOST_REGRESSORS = 256
+_ROWS_PER_REGRESSOR = 16
 _FLOOR = 0.1  # of white noise, so that the fit is not spent on the filters' stop bands
 _LINE_PRIOR = 10.0  # s of white residual that each line's covariance is shrunk with
 _STEADY_SHARE = 0.6  # of what is steady at a line, which may be a response and is left out
@@ -62,17 +63,27 @@ class Background:
         self.whitening = by_line  # from Fourier coefficients on the scalp to white ones
         self._flanks: Array | None = None
 
-    def add(self, data: Array) -> None:
-        """Learn from new samples."""
+    def add(self, data: Array, suspects: Array | None = None) -> None:
+        """Learn from new samples.
+
+        With `suspects`, they are little more than a window that holds a response on one of those
+        lines. So that the fit cannot learn that response, it gets fewer lags, and those lines are
+        taken out on less evidence.
+        """
         rows, size = self._lagged(data), len(self._identity)
+        lags, strictness = self.order, np.ones(len(self._waves.hertz))
+        if suspects is not None:
+            known = self.sums.rows + len(rows)
+            lags = max(1, int(known / (_ROWS_PER_REGRESSOR * size)))
+            strictness[suspects] = min(1, known / self._rate / MEMORY)
         length = round(UPDATE / GRAIN) * self.grain
         pieces = np.split(rows, range(len(rows) - length, length // 2, -length)[::-1])
         for piece in pieces:
             backwards = piece[::-1]
             steps = backwards[:, -size:] - backwards[:, -2 * size : -size]
-            remove_steady_lines(backwards, steps, self._waves)
+            remove_steady_lines(backwards, steps, self._waves, strictness)
         self._add_to_autoregression(rows)
-        self._fit_autoregression()
+        self._fit_autoregression(lags)
         for piece in pieces:
             self._add_to_lines(self._white(piece))
         self._fit_lines()
@@ -153,7 +164,7 @@ class Background:
         count = fading * self.sums.rows + weights.sum()
         self.sums = replace(self.sums, products=fading * old + new, rows=count)
 
-    def _fit_autoregression(self) -> None:
+    def _fit_autoregression(self, lags: int) -> None:
         size, products = len(self._identity), self.sums.products / self.sums.rows
         of_steps = self._covariance_of_steps(products)
         variances = np.diag(of_steps)
@@ -163,7 +174,9 @@ class Background:
         of_lags = products[:-size, :-size].copy()
         for at in range(0, len(of_lags), size):
             of_lags[at : at + size, at : at + size] += floor
-        prediction = np.linalg.solve(of_lags, products[:-size, -size:])
+        used = slice(max(self.order - lags, 0) * size, len(of_lags))
+        prediction = np.zeros((len(of_lags), size))
+        prediction[used] = np.linalg.solve(of_lags[used, used], products[used, -size:])
         errors = np.hstack([-prediction.T, self._identity])
         self._filter = inverse_root(errors @ products @ errors.T + ridge) @ errors
 

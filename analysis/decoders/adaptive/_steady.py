@@ -17,15 +17,18 @@ _FEWEST_GRAINS = 3
 _MOST_LINES = 6
 
 
-def remove_steady_lines(rows: Array, steps: Array, waves: Waves) -> None:
-    """Change `rows` in place: one piece's lagged samples. `steps` are its differenced samples."""
+def remove_steady_lines(rows: Array, steps: Array, waves: Waves, strictness: Array) -> None:
+    """Change `rows` in place: one piece's lagged samples. `steps` are its differenced samples.
+
+    `strictness` scales each line's test.
+    """
     grains = len(rows) // waves.grain
     if grains < _FEWEST_GRAINS:
         return
     rows, steps = rows[: grains * waves.grain], steps[: grains * waves.grain]
     for _ in range(_MOST_LINES):
         white = steps @ np.linalg.inv(np.linalg.cholesky(invertible(steps.T @ steps))).T
-        found = _steadiest(waves.grain_sums(white))
+        found = _steadiest(waves.grain_sums(white), strictness)
         if found is None:
             return
         line, span = found
@@ -43,7 +46,7 @@ def _spans(grains: int) -> Array:
     return np.hstack([index < counts, index >= grains - counts[:-1]]).astype(np.float32)
 
 
-def _steadiest(by_grain: Array) -> tuple[int, Array] | None:
+def _steadiest(by_grain: Array, strictness: Array) -> tuple[int, Array] | None:
     """Of (lines, channels, grains): the strongest line that passes, and the grains it lasts."""
     n_lines, n_channels, grains = by_grain.shape
     spans = _spans(grains)
@@ -57,5 +60,5 @@ def _steadiest(by_grain: Array) -> tuple[int, Array] | None:
     steady = counts * power**2
     scatter = ((along * covered).sum(axis=1) - steady) / (counts - 1)
     in_noise = n_channels + np.log(n_lines * spans.shape[1])
-    passing = np.flatnonzero(steady > _STEADY * in_noise * scatter)
+    passing = np.flatnonzero(steady > strictness[lines] * _STEADY * in_noise * scatter)
     return (int(lines[passing[0]]), covered[passing[0]]) if len(passing) else None

@@ -54,6 +54,7 @@ class Tracker:
         self._waves = Waves(response.lines.hertz.ravel(), self._rate)
         self._background = Background(self._waves, 1)
         self._channels = np.empty(0, int)
+        self._is_alone = False
         self._seen_until = 0
         self._paused_until = 0  # the end of the last stretch that is not learned from
         self._before_pause: Background | None = None
@@ -73,8 +74,11 @@ class Tracker:
     def resume(self, start: int) -> None:
         self._paused_until = min(self._paused_until, start)
 
-    def start_background(self, window: Window) -> None:
-        """Take the background from the window, what came before it, and any earlier session."""
+    def start_background(self, window: Window, *, alone: bool = False) -> None:
+        """Take the background from the window, what came before it, and any earlier session.
+
+        With `alone`, the window is a trial that no stream follows.
+        """
         data = self._thinned(window, round(HISTORY * self._rate))
         response, paused = self.response, self._before_pause
         earlier = response.background if len(data) == response.n_channels else None
@@ -83,7 +87,10 @@ class Tracker:
         else:
             self._background = Background(self._waves, len(data), earlier)
             self._channels, self._before_pause = window.channels, None
-        self._background.add(np.pad(data, ((0, 0), (self._background.order, 0))))
+        self._is_alone = alone
+        is_short = alone and data.shape[1] < _SETTLING * self._rate
+        suspects = response.lines.is_telltale.ravel() if is_short else None
+        self._background.add(np.pad(data, ((0, 0), (self._background.order, 0))), suspects)
         response.see_through(self._background.whitening, self._channels)
 
     def keep_background(self) -> None:
@@ -144,7 +151,7 @@ class Tracker:
             self.response.learn_pattern(look, probabilities, min(1, UPDATE / look.seconds))
 
     def _start_if_due(self, window: Window) -> bool:
-        is_settled = self._background.seconds >= _SETTLING
+        is_settled = self._is_alone or self._background.seconds >= _SETTLING
         is_due = not (is_settled and np.array_equal(window.channels, self._channels))
         if is_due:
             self.start_background(window)
