@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from _common import COMMAND, LED_FLAGS, ROOT, SCRATCH, milliseconds, recordings, table
+from _common import COMMAND, LED_FLAGS, RELEASE, ROOT, SCRATCH, milliseconds, recordings, table
 from _peers import HOMES, ask
 from threadpoolctl import threadpool_limits
 
@@ -19,7 +19,6 @@ from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._ssvep import SsvepDecoder
 
 SFREQ, STEP = 256, 32
-RELEASE = "bf7c046"
 CASES = {
     "5 targets, 2 s": ((15, 12, 10, 60 / 7, 7.5), 2),
     "40 targets, 1 s": (tuple(np.round(8 + 0.2 * np.arange(40), 1).tolist()), 1),

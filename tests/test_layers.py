@@ -43,7 +43,7 @@ def test_imports_point_one_way(folder):
 
 
 APP_ORDER = [
-    *("core", "files", "acquisition", "live", "offline", "report"),
+    *("setup", "core", "files", "acquisition", "live", "offline", "report"),
     *("paradigms", "workflows", "cli", "runner"),
 ]
 
@@ -123,6 +123,7 @@ def test_nothing_relies_on_posix():
     posix_only = re.compile(
         r"os\.(fork|kill|setsid|getuid|mkfifo|symlink)|multiprocessing|preexec_fn|fcntl|termios"
         r"|import (resource|pwd)|signal\.SIG(?!INT|_IGN)|[\"']/(tmp|home|usr|var)\b|shell=True"
+        r"|import tempfile"  # on Windows it retries without end in a read-only folder
     )
     sources = [path for folder in FORBIDDEN for path in (ROOT / folder).rglob("*.py")]
     found = [(p.name, m[0]) for p in sources for m in posix_only.finditer(p.read_text("utf-8"))]
@@ -140,3 +141,10 @@ def test_the_public_api_is_the_documented_one():
         for name in names:
             assert getattr(importlib.import_module(f"flickerlab.{package}"), name).__doc__
             assert f"`{name}" in page
+
+
+def test_the_set_up_needs_only_python_3_8_and_its_library():
+    for path in [ROOT / "start.py", *ROOT.glob("app/setup/*.py")]:
+        ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 8))
+        foreign = [n for n in imports_of(path) if n.split(".")[0] not in sys.stdlib_module_names]
+        assert all(name.startswith("flickerlab.app.setup") for name in foreign), path

@@ -1,0 +1,65 @@
+"""Runs a study's script in Flickerlab's environment, from a Python that lacks Flickerlab.
+
+`flickerlab init` writes a copy into each study folder, and replaces that copy whenever it is run.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import subprocess
+import sys
+from typing import IO, Any, NoReturn
+
+PYTHON = ""  # of the environment that made the study
+PARENT_VARIABLE = "FLICKERLAB_PARENT"
+# These would mix another Python's packages in, or send installed ones elsewhere.
+_FOREIGN = (
+    *("PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE", "PYTHONEXECUTABLE", "__PYVENV_LAUNCHER__"),
+    *("VIRTUAL_ENV", "PIP_USER", "PIP_TARGET", "PIP_PREFIX", "QT_PLUGIN_PATH"),
+    "QT_QPA_PLATFORM_PLUGIN_PATH",
+)
+
+
+def own_environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name not in _FOREIGN}
+
+
+def is_terminal(stream: IO[str] | None) -> bool:
+    return stream is not None and not stream.closed and stream.isatty()
+
+
+def _passed_on(stream: Any) -> int:
+    """Under `pythonw`, a child gets no stream unless it is named."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        stream.flush()
+        return int(stream.fileno())
+    return subprocess.DEVNULL
+
+
+def run_attached(command: list[str], environment: dict[str, str]) -> int:
+    """Flickerlab watches this process and ends with it, since Stop kills no other."""
+    process = subprocess.Popen(
+        command,
+        env={**environment, PARENT_VARIABLE: str(os.getpid())},
+        stdin=None if is_terminal(sys.stdin) else subprocess.DEVNULL,
+        stdout=_passed_on(sys.stdout),
+        stderr=_passed_on(sys.stderr),
+        creationflags=0 if is_terminal(sys.stderr) else getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+    while True:
+        with contextlib.suppress(KeyboardInterrupt):  # the child gets Ctrl+C too, and closes up
+            return process.wait()
+
+
+def hand_over() -> NoReturn:
+    """Run the calling script again with `PYTHON`, and exit as it does."""
+    if PARENT_VARIABLE not in os.environ:  # or else this is that Python already
+        with contextlib.suppress(OSError):
+            sys.exit(run_attached([PYTHON, "-u", *sys.argv], own_environment()))
+    if sys.stderr:
+        sys.stderr.write(
+            f"Error: Flickerlab is no longer installed at {PYTHON}. Run its start.py, and make "
+            "this study folder again. Your files in it are kept.\n"
+        )
+    sys.exit(2)
