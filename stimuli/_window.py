@@ -1,8 +1,9 @@
 """Opening PsychoPy's window, and asking the system about its screens."""
 
 import contextlib
+import ctypes
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,12 @@ def _screen(number: int) -> Any:
     return screens[number]
 
 
+def screen_corner(number: int) -> tuple[int, int]:
+    """Its top left on the desktop."""
+    found = _screen(number)
+    return found.x, found.y
+
+
 def nominal_rate(screen: int) -> float | None:
     """The refresh rate the system claims for a screen, where it says."""
     found = _screen(screen)
@@ -87,7 +94,24 @@ def open_window(*, screen: int = 0, windowed: bool = False) -> Any:
             f"PsychoPy could not open a window ({error}). Install or update the graphics driver."
         ) from error
     window.mouseVisible = windowed
+    if sys.platform == "win32" and windowed:
+        wait_after_swap(window.winHandle, ctypes.windll.dwmapi.DwmFlush)
     return window
+
+
+def wait_after_swap(handle: Any, wait_for_refresh: Callable[[], object]) -> None:
+    """In a window on Windows, pyglet waits before the swap, so a flip would be stamped early."""
+    from pyglet import gl
+
+    swap = handle.flip
+
+    def flip() -> None:
+        swap()
+        gl.glFinish()
+        wait_for_refresh()
+
+    handle.set_vsync(False)
+    handle.flip = flip
 
 
 def pressed_keys() -> list[str]:

@@ -27,10 +27,11 @@ _SINGLE_ROWS = {
 class OpenBoard:
     name: str
     address: str | None
+    analog: bool = False  # whether a photodiode is wired to an analog input
 
 
-def board_source(name: str, address: str | None) -> Source:
-    return Source(f"{__name__}:Bridge", OpenBoard(name, address))
+def board_source(name: str, address: str | None, *, analog: bool = False) -> Source:
+    return Source(f"{__name__}:Bridge", OpenBoard(name, address, analog), Bridge.grace_seconds)
 
 
 def board_ids() -> dict[str, int]:
@@ -61,8 +62,11 @@ def _channels(description: dict[str, Any], is_muse: bool) -> list[Channel]:
     names = iter(filter(None, description.get("eeg_names", "").split(",")))
     for number, row in enumerate(description.get("eeg_channels", []), start=1):
         channels[row] = Channel(next(names, f"Ch{number}"), unit="microvolts")
-    if is_muse and description.get("other_channels"):
-        channels[description["other_channels"][0]] = Channel("Right AUX", unit="microvolts")
+    extra = description.get("other_channels", []) if is_muse else []
+    # An Athena has four further EEG inputs, and the other Muses one.
+    for number, row in enumerate(extra, start=1):
+        name = "Right AUX" if len(extra) == 1 else f"Extra{number}"
+        channels[row] = Channel(name, unit="microvolts")
     return channels
 
 
@@ -96,6 +100,8 @@ def _started_board(order: OpenBoard) -> tuple[Any, list[Channel]]:
         board.prepare_session()
         if re.fullmatch(r"muse-[2s](-bled)?", name):
             board.config_board("p50")  # switches the extra electrode on
+        if order.analog and name.startswith("cyton"):
+            board.config_board("/2")  # the analog inputs, in place of the accelerometer
         board.start_stream()
     except BrainFlowError as error:
         raise FlickerlabError(
@@ -108,6 +114,7 @@ def _started_board(order: OpenBoard) -> tuple[Any, list[Channel]]:
 class Bridge(Helper):
     name = "board's process"
     tick_seconds = _TICK
+    grace_seconds = 15.0  # a Muse takes 4 s to release, and is unreachable if that is cut short
 
     def __init__(self, parent: Pipe, inbox: Inbox) -> None:
         super().__init__(parent, inbox)

@@ -1,10 +1,11 @@
 """Finding and offering LSL streams."""
 
+import contextlib
 import os
 import re
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +20,24 @@ _SEARCH_SECONDS = 4.0
 
 def confine_to_loopback() -> None:
     """Keep this process and its children off the network. Call it before any other use of LSL."""
+    os.environ["LSLAPICFG"] = _loopback_config()
+    pylsl.set_config_filename(os.environ["LSLAPICFG"])
+
+
+@contextlib.contextmanager
+def children_on_loopback() -> Iterator[None]:
+    """For the processes started within. Unlike `confine_to_loopback`, it can be undone."""
+    before, os.environ["LSLAPICFG"] = os.environ.get("LSLAPICFG"), _loopback_config()
+    try:
+        yield
+    finally:
+        del os.environ["LSLAPICFG"]
+        os.environ.update({"LSLAPICFG": before} if before else {})
+
+
+def _loopback_config() -> str:
     config = Path(os.environ.get("LSLAPICFG", LOOPBACK_CONFIG))
-    if not _is_private_loopback(config):
-        config = LOOPBACK_CONFIG
-    os.environ["LSLAPICFG"] = str(config)
-    pylsl.set_config_filename(str(config))
+    return str(config if _is_private_loopback(config) else LOOPBACK_CONFIG)
 
 
 def _is_private_loopback(config: Path) -> bool:

@@ -16,4 +16,5 @@ class Source:
 
     helper: str
     order: object
+    closing_seconds: float = 5.0  # the longest that it may take to end
     watches_screen: bool = False  # a simulated participant is sent the markers and frames

@@ -1,6 +1,6 @@
 """The groups of flags that several commands share."""
 
-from argparse import Action, ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -113,6 +113,11 @@ def add_session(parser: ArgumentParser) -> None:
     add("--seed", type=number(0, 2**32, int), help="fixes the trial order and the simulator")
     add("--language", choices=("en", "pt", "es"), help="of the participant's screens")
     add_screen(parser)
+    add(
+        "--console",
+        action=BooleanOptionalAction,
+        help="the experimenter's console (default: with two screens)",
+    )
     add("--check-signal", action="store_true", help="show the signal check first")
     add("--photodiode", action="store_true", help="flash a patch in the corner, for `timing`")
     add("--sim-lag", type=number(0, 0.25), metavar="S", help="the simulated display's lag")

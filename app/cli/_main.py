@@ -4,12 +4,14 @@ import contextlib
 import json
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from importlib import import_module
+from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.cli._parser import parse
-from flickerlab.app.core._console import prepare_process, say
+from flickerlab.app.core._console import say
+from flickerlab.app.core._startup import prepare_process
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -18,9 +20,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         parsed = parse(arguments)
         module, function = parsed.handler.split(":")
-        as_json = parsed.json
-        with _output_on_stderr() if as_json else contextlib.nullcontext():
-            result = getattr(import_module(f"flickerlab.app.cli.{module}"), function)(parsed)
+
+        def handle() -> dict[str, Any]:
+            return dict(getattr(import_module(f"flickerlab.app.cli.{module}"), function)(parsed))
+
+        result = printing_result(handle, as_json=parsed.json)
     except FlickerlabError as error:
         say(f"Error: {error}")
         return 2
@@ -29,12 +33,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
-    if as_json:
-        print(json.dumps(result, allow_nan=False))
-    if result and result.get("error"):
+    if result.get("error"):
         say(f"Error: {result['error']}")
         return 2
     return 0
+
+
+def printing_result(work: Callable[[], dict[str, Any]], *, as_json: bool) -> dict[str, Any]:
+    with _output_on_stderr() if as_json else contextlib.nullcontext():
+        result = work()
+    if as_json:
+        print(json.dumps(result, allow_nan=False))
+    return result
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from flickerlab.app.cli._values import (
     band,
     frequencies,
     interval,
+    matching,
     number,
 )
 
@@ -23,6 +24,21 @@ class _Parser(ArgumentParser):
 
 
 def parse(arguments: Sequence[str] | None) -> Namespace:
+    parsed = _whole_parser().parse_args(arguments)
+    if "recordings" in parsed:
+        parsed.recordings = [path for typed in parsed.recordings for path in matching(typed)]
+    if "recording" in parsed:
+        parsed.recording, *others = matching(parsed.recording)
+        if others:
+            raise FlickerlabError(f"{len(others) + 1} files match, and one is wanted. Name it.")
+    return parsed
+
+
+def parse_known(arguments: Sequence[str]) -> tuple[Namespace, list[str]]:
+    return _whole_parser().parse_known_args(arguments)
+
+
+def _whole_parser() -> ArgumentParser:
     parser = _Parser(
         prog="flickerlab",
         description="Brain-computer interface experiments in PsychoPy. Try `flickerlab demo`.",
@@ -43,7 +59,7 @@ def parse(arguments: Sequence[str] | None) -> Namespace:
         _listings,
     ):
         add(commands)
-    return parser.parse_args(arguments)
+    return parser
 
 
 def _command(commands: Any, name: str, handler: str, summary: str) -> ArgumentParser:
@@ -61,6 +77,7 @@ def _demo(commands: Any) -> None:
     parser.set_defaults(
         protocol="five-letters", simulate=True, trials=5, windowed=True, participant="demo"
     )
+    _command(commands, "welcome", "_welcome:welcome", "offer the demo and a study folder")
 
 
 def _run(commands: Any) -> None:

@@ -1,9 +1,14 @@
 """The values that flags take."""
 
+import glob
 import math
+import os
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from fractions import Fraction
+from pathlib import Path
+
+from flickerlab.analysis._errors import FlickerlabError
 
 _MAX_TARGETS = 200  # as in a protocol, whose schema is too slow to import here
 
@@ -101,3 +106,14 @@ def phases(text: str) -> dict[str, float]:
     if len(found) < len(pairs):
         raise ArgumentTypeError("an event is there twice; give each once")
     return found
+
+
+def matching(typed: Path) -> list[Path]:
+    """Windows' shells pass `*` and `?` on. A bracket is taken as it is, as file names hold them."""
+    if not {"*", "?"} & set(str(typed)) or os.path.lexists(typed):
+        return [typed]
+    pattern = str(typed).replace("[", "[[]")
+    found = sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207  (it may be absolute)
+    if not found:
+        raise FlickerlabError(f"No file matches {typed}. Check the folder and the ending.")
+    return list(map(Path, found))

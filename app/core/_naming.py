@@ -1,12 +1,13 @@
 """BIDS-style file names that stay inside the output folder and never overwrite."""
 
+import contextlib
 import hashlib
 import itertools
 import re
+import secrets
 import shutil
-import tempfile
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -23,9 +24,23 @@ def bids_label(text: str) -> str:
     """Letters and digits only. Names that differ get labels that differ, so nobody is merged."""
     text = unicodedata.normalize("NFC", text.strip())
     plain = _alphanumeric(text)[:_MAX_LABEL]
-    if plain and plain == text:
-        return plain
+    return plain if plain and plain == text else _with_hash(plain, text)
+
+
+def _with_hash(plain: str, text: str) -> str:
     return f"{plain}x{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}"
+
+
+def folder_label(parent: Path, entity: str, text: str) -> str:
+    """The label for the folder `entity-label` in `parent`.
+
+    Windows and macOS take `ab` and `AB` for one folder, so whichever comes second gets a hash.
+    """
+    label = bids_label(text)
+    apart = _with_hash(label, label)
+    taken = [path.name.removeprefix(f"{entity}-") for path in parent.glob(f"{entity}-*")]
+    has_twin = label not in taken and label.lower() in map(str.lower, taken)
+    return apart if has_twin or apart in taken else label
 
 
 def task_label(protocol_name: str) -> str:
@@ -33,7 +48,7 @@ def task_label(protocol_name: str) -> str:
 
 
 def participant_folder(out: Path, participant: str) -> Path:
-    return out.resolve() / f"sub-{bids_label(participant)}"
+    return out.resolve() / f"sub-{folder_label(out, 'sub', participant)}"
 
 
 def owner_folder(recording: Path) -> Path | None:
@@ -49,7 +64,7 @@ def recording_stem(
     folder = participant_folder(out, participant)
     parts = [folder.name]
     if session:
-        parts.append(f"ses-{bids_label(session)}")
+        parts.append(f"ses-{folder_label(folder, 'ses', session)}")
         folder /= parts[-1]
     parts += [f"task-{task_label(protocol_name)}", *(["acq-pilot"] if pilot else [])]
     return folder / "eeg" / "_".join(parts)
@@ -99,11 +114,23 @@ def nearest_existing(folder: Path) -> Path:
     return next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
 
 
+@contextlib.contextmanager
+def probe_file(folder: Path) -> Iterator[BinaryIO]:
+    """A temporary file. On Windows, `tempfile` tries 2³¹ names in a folder that is read-only."""
+    path = folder / f".flickerlab-probe-{secrets.token_hex(8)}"
+    file = path.open("xb", buffering=0)
+    try:
+        with file:
+            yield file
+    finally:
+        path.unlink()
+
+
 def check_writable(folder: Path, needed_bytes: float = 0) -> float:
     """Refuse a folder that is read-only or too full, without creating it. Returns free bytes."""
     existing = nearest_existing(folder)
     try:
-        with tempfile.TemporaryFile(dir=existing) as probe:
+        with probe_file(existing) as probe:
             probe.write(b"probe")
         free = shutil.disk_usage(existing).free
     except OSError as error:

@@ -12,13 +12,14 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, TypeAlias, TypeVar
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.core import _log as log
 from flickerlab.app.core._console import THREAD_VARIABLES, say
 
 Inbox: TypeAlias = "SimpleQueue[object]"  # of messages, which are small dataclasses
@@ -39,10 +40,18 @@ class Failed:
     message: str
 
 
+@dataclass(frozen=True)
+class _Logged:
+    """For the log, which the topmost process keeps."""
+
+    text: str
+
+
 def describe_failure(part: str, error: BaseException) -> str:
     """A sentence on an error that nobody foresaw, with its place for a bug report."""
     if isinstance(error, FlickerlabError):
         return str(error)
+    log.record_traceback(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
     return (
         f"The {part} failed unexpectedly: {error!r}, in {Path(place.filename).name}, line "
@@ -93,6 +102,11 @@ class Pipe:
         self._sender = start_thread(f"pipe to the {peer}", lambda: self._send_all(sink), say)
         self._receiver = start_thread(f"pipe from the {peer}", lambda: self._receive(source), say)
 
+    @property
+    def waiting(self) -> int:
+        """How many messages the peer has yet to take."""
+        return self._outbox.qsize()
+
     def send(self, message: object) -> None:
         if self._open:
             self._outbox.put(message)
@@ -115,7 +129,11 @@ class Pipe:
         try:
             with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), source:
                 while True:
-                    self._inbox.put(pickle.load(source))
+                    message = pickle.load(source)
+                    if isinstance(message, _Logged):
+                        log.record(message.text)
+                    else:
+                        self._inbox.put(message)
         finally:
             self._inbox.put(Gone(self._peer))
             if self._on_gone:
@@ -144,14 +162,17 @@ class Helper:
 class Child(Pipe):
     """A process that runs the `Helper` named by `helper`, as in "package.module:Class"."""
 
-    def __init__(self, name: str, helper: str, inbox: Inbox) -> None:
+    def __init__(
+        self, name: str, helper: str, inbox: Inbox, environment: Mapping[str, str] | None = None
+    ) -> None:
         module, _, class_name = helper.partition(":")
         code = f"from {module} import {class_name}; from {__name__} import serve"
         self._process = subprocess.Popen(
             python_command(f"{code}; serve({class_name})"),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")},
+            stderr=2,  # named, or a child of `pythonw` would get none
+            env={**(environment or os.environ), **dict.fromkeys(THREAD_VARIABLES, "1")},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         assert self._process.stdout and self._process.stdin
@@ -189,9 +210,13 @@ def serve(kind: type[Helper]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
     sink = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # stray prints must not corrupt the messages
+    source = os.fdopen(os.dup(0), "rb")
+    # On Windows, loading BLAS touches standard input, and hangs while a thread is reading it.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     inbox: Inbox = SimpleQueue()
     deadline = threading.Timer(kind.grace_seconds, os._exit, [1])
-    parent = Pipe(PARENT, os.fdopen(os.dup(0), "rb"), sink, inbox, deadline.start)
+    parent = Pipe(PARENT, source, sink, inbox, deadline.start)
+    log.sinks.append(lambda text: parent.send(_Logged(text)))
     try:
         with contextlib.closing(kind(parent, inbox)) as helper:
             while not helper.done:

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app.core._naming import bids_label, check_writable, task_label
+from flickerlab.app.core._naming import check_writable, folder_label, task_label
 from flickerlab.app.files._raw import to_raw
 from flickerlab.app.files._recording import Recording
 
@@ -83,9 +83,10 @@ def _bids(
     if participant is None:
         raise FlickerlabError(f"{recording.path.name} does not say whose it is. Add --participant.")
     run = re.search(r"_run-(\d+)", recording.path.name)
+    subject, sitting = folder_label(root, "sub", participant), session.session if session else None
     target = BIDSPath(
-        subject=bids_label(participant),
-        session=bids_label(session.session) if session and session.session else None,
+        subject=subject,
+        session=folder_label(root / f"sub-{subject}", "ses", sitting) if sitting else None,
         task=task_label(task or (session.protocol.name if session else recording.path.stem)),
         acquisition="pilot" if session and session.pilot else None,
         run=run[1] if run else None,

@@ -220,6 +220,6 @@ def _marker_event(time: float, text: str, info: Any) -> Event:
     if not isinstance(fields, dict):
         return Event(time, text)
     if _text(info, "name").startswith("Flickerlab-") and "event" in fields:
-        detail = fields.get("label") or fields.get("selected")
+        detail = fields.get("label") or fields.get("selected") or fields.get("text")
         return Event(time, f"{fields['event']}/{detail}" if detail else fields["event"], fields)
     return Event(time, next((str(fields[key]) for key in _NAME_KEYS if key in fields), text))

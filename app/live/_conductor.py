@@ -66,7 +66,8 @@ class Conductor:
         try:
             self.prepare(planned)
             self.canvas.discard()
-            stage.mark("run_start", trials=len(planned))
+            breaks = planned[-1].block - planned[0].block
+            stage.mark("run_start", trials=len(planned), break_seconds=breaks * self.break_seconds)
             if check_signal:
                 self._check_signal()
             self._introduce(planned[0].block)

@@ -1,8 +1,10 @@
 """The recorder's hold on the decoder's process, which may die or stall at any time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from flickerlab.app.core._process import Child, Inbox, Pipe
+from flickerlab.app.core._process import Child, Inbox
 from flickerlab.app.live._messages import DecoderLost, LoadDecoding, Ping, Ready
 
 _STALL_SECONDS = 8.0
@@ -11,10 +13,10 @@ _PING_INTERVAL = 1.0
 
 
 class DecoderKeeper:
-    """Once the decoder is lost, the display is told, and what is sent to it goes nowhere."""
+    """Once the decoder is lost, `tell` hears of it, and what is sent to it goes nowhere."""
 
-    def __init__(self, display: Pipe, inbox: Inbox) -> None:
-        self._display, self._inbox = display, inbox
+    def __init__(self, tell: Callable[[object], None], inbox: Inbox) -> None:
+        self._tell, self._inbox = tell, inbox
         self._child: Child | None = None
         self._answer_due = np.inf
         self._next_ping = np.inf
@@ -43,8 +45,8 @@ class DecoderKeeper:
     def give_up(self, why: str) -> None:
         if self._child:
             self.stop()
-            self._display.send(DecoderLost(why))
-            self._display.send(Ready(decodes=False))
+            self._tell(DecoderLost(why))
+            self._tell(Ready(decodes=False))
 
     def stop(self) -> None:
         if self._child:

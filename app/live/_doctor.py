@@ -4,7 +4,6 @@ import contextlib
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,7 +15,7 @@ import pylsl
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.acquisition._lsl import describe, is_eeg, stream_info, visible_streams
 from flickerlab.app.core._channels import Channel
-from flickerlab.app.core._naming import check_writable, nearest_existing
+from flickerlab.app.core._naming import check_writable, nearest_existing, probe_file
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._screen import SYNC_REMEDY, USUAL_RATE, with_display
 from flickerlab.app.live._xvfb import lacks_display
@@ -150,7 +149,7 @@ def _disk(out: Path) -> Check:
         free = check_writable(out, _NEEDED_BYTES)
     except FlickerlabError as error:
         return Check("Disk", False, f"{out.resolve()} cannot take an hour's recording.", str(error))
-    with tempfile.TemporaryFile(dir=nearest_existing(out), buffering=0) as probe:
+    with probe_file(nearest_existing(out)) as probe:
         start = time.perf_counter()
         probe.write(bytes(1_000_000))
         os.fsync(probe.fileno())

@@ -1,6 +1,7 @@
 """The display's side of everything else: the source, the recorder, the decoder and LSL."""
 
 import json
+import os
 import pickle
 import time
 from collections import deque
@@ -42,6 +43,8 @@ class Link:
         self.failure: str | None = None
         self.updates: deque[tuple[Update, float]] = deque()  # each with its samples' arrival
         self.eeg: deque[Array] = deque()
+        self.keys: list[str] = []  # from the console, like the notes
+        self.notes: list[str] = []
         self.channels: list[Channel] = []
         self.sfreq = 0.0
         self.commands: CommandSender | None = None
@@ -49,6 +52,7 @@ class Link:
         self._answers: dict[type, Any] = {}
         self._recorder = Child("recorder", "flickerlab.app.live._recorder:Recorder", self._inbox)
         self._source: Child | None = None
+        self._closing_seconds = 0.0
         self._participant: Child | None = None  # the source, if it is simulated
         self._outlet: Any = None
         self._session: SessionInfo | None = None
@@ -62,6 +66,7 @@ class Link:
         """Start a process that offers an EEG stream. Returns the stream's source ID."""
         self._source = Child("source", source.helper, self._inbox)
         self._participant = self._source if source.watches_screen else None
+        self._closing_seconds = source.closing_seconds
         self._source.send(source.order)
         return self._await(Streaming).source_id
 
@@ -70,6 +75,10 @@ class Link:
         facts = self._await(StreamFacts)
         self.channels, self.sfreq = facts.channels, facts.sfreq
         return facts
+
+    def open_console(self, session: SessionInfo, participants_corner: tuple[int, int]) -> None:
+        self._recorder.send(messages.OpenConsole(session, participants_corner, dict(os.environ)))
+        self._await(messages.ConsoleAnswered)
 
     def begin(self, stem: Path, session: SessionInfo) -> Path:
         """Start recording and decoding. Returns the file's path."""
@@ -115,7 +124,7 @@ class Link:
         self._recorder.stop(patience=0)
         self._recorder.close()
         if self._source:
-            self._source.stop(patience=5)
+            self._source.stop(patience=self._closing_seconds)
         self._outlet = None
         if self.commands:
             self.commands.close()
@@ -137,6 +146,11 @@ class Link:
                 self.updates.append((message.update, message.arrived))
             case messages.Eeg():
                 self.eeg.append(message.samples)
+            case messages.Key():
+                self.keys.append(message.name)
+            case messages.Note():
+                self.notes.append(message.text)
+                say(f"Note: {message.text}")
             case messages.Flowing():
                 self.flowing = message.flowing
                 say("The EEG is back." if self.flowing else "Warning: the EEG stream has stopped.")

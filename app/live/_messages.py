@@ -1,6 +1,6 @@
-"""What the display, the recorder and the decoder tell each other."""
+"""What the display, the recorder, the decoder and the console tell each other."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -94,3 +94,42 @@ class News:
 @dataclass(frozen=True)
 class ChannelVerdicts:
     verdicts: list[str]
+
+
+# To the console, by way of the recorder
+
+
+@dataclass(frozen=True)
+class OpenConsole:
+    session: SessionInfo
+    participants_corner: tuple[int, int]  # the top left of that screen, on the desktop
+    environment: Mapping[str, str]  # the display's, which may have started a virtual screen
+
+
+@dataclass(frozen=True)
+class Bulletin:
+    """All that has happened since the last."""
+
+    time: float
+    news: list[object]
+    eeg: list[Array]  # each (samples, channels)
+    lost_samples: int  # in the whole run
+
+
+# From the console, and on to the display
+
+
+class ConsoleAnswered:
+    """It is open, or will not be."""
+
+
+@dataclass(frozen=True)
+class Key:
+    """As if pressed in the participant's window."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str

@@ -5,31 +5,22 @@ import contextlib
 import numpy as np
 from PIL import Image
 
-from flickerlab.analysis._types import Array
 from flickerlab.analysis.signal import _quality as quality
-from flickerlab.analysis.signal._filters import FilterSpec, StreamFilter
 from flickerlab.app.core._channels import pick
+from flickerlab.app.live._recent_eeg import LESSER_FAULTS, REMEDIES, RecentEeg
 from flickerlab.app.live._stage import Stage, Stopped
 from flickerlab.stimuli._canvas import AMBER, GREEN, RED
 from flickerlab.stimuli._traces import ROWS, Trace, paint_traces
 
-_SHOWN, _JUDGED = 5.0, 2.0  # s
 _REPAINT = 0.15
-REMEDIES = {
-    quality.FLAT: "Flat: the electrode is unplugged or switched off.",
-    quality.RAILED: "Railed: no contact. Press the electrode on, and check the reference.",
-    quality.DUPLICATE: "Duplicate: two channels carry one signal. Check the amplifier's montage.",
-    quality.MAINS_HUM: "Mains: poor contact. Add gel, check the ground, move power cables away.",
-    quality.NOISY: "Noisy: a loose electrode, or tense muscles.",
-}
 
 
 class _Scope:
     def __init__(self, stage: Stage, wanted: list[str]) -> None:
         self._stage, self._link = stage, stage.link
-        self._indices = pick(stage.link.channels, wanted)
-        self._names = [stage.link.channels[index].name for index in self._indices]
-        self._data: Array = np.empty((len(self._indices), 0))
+        indices = pick(stage.link.channels, wanted)
+        self._names = [stage.link.channels[index].name for index in indices]
+        self._eeg = RecentEeg(indices, stage.link.sfreq)
         self._page, self._painted = 0, -np.inf
         self.verdicts: dict[str, str] = {}
 
@@ -44,12 +35,9 @@ class _Scope:
         stage.canvas.picture("scope", self._paint)
 
     def _take_in(self) -> None:
-        link = self._link
-        arrived = [link.eeg.popleft()[:, self._indices].T for _ in range(len(link.eeg))]
-        data = np.nan_to_num(np.hstack([self._data, *arrived]), posinf=0, neginf=0)
-        self._data = data[:, -round((_SHOWN + 1) * link.sfreq) :]
-        if self._data.shape[1] >= (judged := round(_JUDGED * link.sfreq)):
-            verdicts = quality.channel_verdicts(self._data[:, -judged:], link.sfreq)
+        self._eeg.add(self._link.eeg)
+        self._link.eeg.clear()
+        if verdicts := self._eeg.verdicts():
             self.verdicts = dict(zip(self._names, verdicts, strict=True))
 
     def _paint(self, scale: float) -> Image.Image:
@@ -57,14 +45,11 @@ class _Scope:
         if not (self.verdicts and self._link.flowing):
             return paint_traces(scale, [], np.empty(0), "Signal check: waiting for EEG", "", hint)
         sfreq, shown = self._link.sfreq, slice(self._page * ROWS, (self._page + 1) * ROWS)
-        smooth = StreamFilter(FilterSpec(((1.0, 40.0),)), sfreq)(self._data[shown])[0]
-        smooth = smooth[:, -round(_SHOWN * sfreq) :: max(1, int(sfreq // 125))]
-        hertz, power = quality.spectrum(self._data[shown], sfreq, seconds=1)
+        smooth = self._eeg.traces(shown)
+        hertz, power = quality.spectrum(self._eeg.data[shown], sfreq, seconds=1)
         hertz, power = hertz[hertz <= 70], power[:, hertz <= 70]
-        # Scaled to the typical channel, since the unit may be unknown.
-        smooth /= 4 * max(np.median(smooth.std(axis=1)), 1e-30)
         decibels = 10 * np.log10(power / max(np.median(power), 1e-60) + 1e-12)
-        colours = {quality.GOOD: GREEN, quality.MAINS_HUM: AMBER, quality.NOISY: AMBER}
+        colours = {quality.GOOD: GREEN, **dict.fromkeys(LESSER_FAULTS, AMBER)}
         traces = [
             Trace(name, values, level, self.verdicts[name], colours.get(self.verdicts[name], RED))
             for name, values, level in zip(self._names[shown], smooth, decibels, strict=True)

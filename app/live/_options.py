@@ -24,6 +24,7 @@ class RunOptions:
     board: str | None = None
     board_address: str | None = None
     photodiode: bool = False
+    console: bool | None = None  # by default, where there are two screens
     check_signal: bool = False
     decoder: str | None = None  # only if the user named one
     decoder_file: Path | None = None  # where it is, if it is the user's own

@@ -13,6 +13,7 @@ from flickerlab.app.core._process import PARENT, Failed, Gone, Helper, Inbox, Pi
 from flickerlab.app.live import _messages as messages
 from flickerlab.app.live._decoder_keeper import DecoderKeeper
 from flickerlab.app.live._timekeeper import Timekeeper
+from flickerlab.app.live.console._keeper import ConsoleKeeper
 
 _TAIL_SECONDS = 0.3  # of EEG recorded after the last marker
 _SLOW_DISK = 2.0  # s that the writer may fall behind before the experimenter is told
@@ -24,7 +25,8 @@ class Recorder(Helper):
 
     def __init__(self, parent: Pipe, inbox: Inbox) -> None:
         super().__init__(parent, inbox)
-        self._decoder = DecoderKeeper(parent, inbox)
+        self._decoder = DecoderKeeper(self._tell, inbox)
+        self._console = ConsoleKeeper(parent)
         self._file: SessionFile | None = None
         self._early: list[Chunk] = []  # came before the file was opened
         self._flips: list[tuple[float, int, int]] = []  # go to the decoder with the next EEG
@@ -46,6 +48,7 @@ class Recorder(Helper):
         if self._file:
             self._file.close()
         self._decoder.stop()
+        self._console.stop()
         self.parent.send(messages.FileClosed())
 
     def _handle(self, message: object) -> None:
@@ -56,9 +59,14 @@ class Recorder(Helper):
                 self._file.add_frame(message)
                 self._timekeeper.add_flip(message.time)
                 self._flips.append((message.time, message.refresh, message.dropped))
+                if message.dropped:
+                    self._console.send(message)
             case Marker() if self._file:
                 self._file.add_marker(message)
                 self._decoder.send(message)
+                self._console.send(message)
+            case messages.OpenConsole():
+                self._console.start(message, pylsl.local_clock())
             case messages.LoadDecoding():
                 self._decoder.start(message)
             case messages.Connect():
@@ -77,7 +85,7 @@ class Recorder(Helper):
     def _handle_decoder(self, message: object) -> None:
         match message:
             case messages.News() if self._file:
-                self.parent.send(message)
+                self._tell(message)
                 self._file.add_scores(message.update)
             case messages.ChannelVerdicts():
                 self.parent.send(message)
@@ -132,6 +140,7 @@ class Recorder(Helper):
         stamps = chunk.stamps + chunk.offset
         decoded, flips, self._flips = chunk.samples[:, self._decoded], self._flips, []
         self._decoder.send(messages.Eeg(decoded, stamps, chunk.arrived, flips))
+        self._console.send_eeg(chunk.samples, stamps)
         self._timekeeper.add_samples(stamps)
         if np.isfinite(stamps[-1]):
             self._recorded_until = float(stamps[-1])
@@ -150,11 +159,16 @@ class Recorder(Helper):
         flowing = now - self._heard_at < SILENCE
         if flowing != self._flowing and self.inbox.empty():
             self._flowing = flowing
-            self.parent.send(messages.Flowing(flowing))
+            self._tell(messages.Flowing(flowing))
         self._decoder.check(now)
+        self._console.check(now)
+
+    def _tell(self, message: object) -> None:
+        self.parent.send(message)
+        self._console.send(message)
 
     def _fail(self, message: str) -> None:
         self.parent.send(Failed(message))
 
     def _warn(self, message: str) -> None:
-        self.parent.send(messages.Notice(message))
+        self._tell(messages.Notice(message))

@@ -7,10 +7,13 @@ import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._console import say, warn
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.live._link import Link
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
 from flickerlab.stimuli._flicker import check_showable
 from flickerlab.stimuli._refresh import Refresh, measure_refresh
+from flickerlab.stimuli._window import screen_corner, screen_sizes
 
 USUAL_RATE = 60.0  # only to pace a screen that has no rate to measure
 SYNC_REMEDY = (
@@ -30,6 +33,15 @@ def with_display(options: RunOptions) -> RunOptions:
     start_virtual_display()
     say("There is no display, so this runs unseen on a virtual one (Xvfb).")
     return replace(options, yes=True)
+
+
+def open_console(link: Link, session: SessionInfo, options: RunOptions) -> None:
+    """Before the participant's window, so that this ends up in front and with the keyboard."""
+    has_another = len(screen_sizes()) > 1
+    if options.console or (options.console is None and has_another):
+        link.open_console(session, screen_corner(options.screen))
+        if not (has_another or options.windowed):
+            warn("There is one screen, so the console lies behind the participant's window.")
 
 
 def check_frequencies(frequencies: list[float], nominal: float | None) -> None:

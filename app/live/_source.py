@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from flickerlab.app.acquisition._board import board_source
 from flickerlab.app.acquisition._inlet import StreamFacts
-from flickerlab.app.acquisition._lsl import confine_to_loopback
+from flickerlab.app.acquisition._lsl import children_on_loopback
 from flickerlab.app.acquisition.simulator._participant import Response, Simulation
 from flickerlab.app.acquisition.simulator._process import simulated_source
 from flickerlab.app.live._decoder_process import StartDecoding
@@ -22,9 +22,8 @@ def connected(
     decoding: StartDecoding | None = None,
 ) -> Iterator[tuple[Link, StreamFacts]]:
     """`response` is that of a simulated participant, should the options ask for one."""
-    if options.is_artificial:
-        confine_to_loopback()
-    with contextlib.closing(Link()) as link:
+    confinement = children_on_loopback if options.is_artificial else contextlib.nullcontext
+    with confinement(), contextlib.closing(Link()) as link:
         stream = options.stream
         if decoding:
             link.load_decoding(decoding)
@@ -40,5 +39,6 @@ def connected(
             )
             stream = link.start_source(simulated_source(simulation))
         elif options.board:
-            stream = link.start_source(board_source(options.board, options.board_address))
+            board = board_source(options.board, options.board_address, analog=options.photodiode)
+            stream = link.start_source(board)
         yield link, link.connect(stream)

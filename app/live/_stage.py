@@ -87,13 +87,16 @@ class Stage:
         return flip.refresh
 
     def _poll(self, interruptible: bool) -> None:
-        self.link.poll()
-        self.pressed = self._keys()
+        link = self.link
+        link.poll()
+        self.pressed, link.keys = [*self._keys(), *link.keys], []
+        while link.notes:
+            self.mark("note", text=link.notes.pop(0))
         if "escape" in self.pressed:
             raise Stopped("escape")
-        if self.link.failure:
+        if link.failure:
             raise Stopped("failure")
-        if interruptible and not self.link.flowing:
+        if interruptible and not link.flowing:
             raise Interrupted("signal")
         if interruptible and "p" in self.pressed:
             raise Interrupted("pause")

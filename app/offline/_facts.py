@@ -47,7 +47,7 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
         recording.seconds,
         recording.sfreq,
         session,
-        [*recording.warnings, *_screen_warnings(recording)],
+        [*recording.warnings, *_screen_warnings(recording), *_notes(recording)],
         channel_health(recording, channels),
         len(recording.gaps),
         round(sum(gap.seconds for gap in recording.gaps) * recording.sfreq),
@@ -65,6 +65,13 @@ def _screen_warnings(recording: Recording) -> list[str]:
     return [
         f"From {start - recording.start:.0f} s on, {problem}."
         for start, _, problem in recording.screen_faults[:1]
+    ]
+
+
+def _notes(recording: Recording) -> list[str]:
+    return [
+        f"At {note.time - recording.start:.0f} s the experimenter noted: {note.fields['text']}"
+        for note in recording.markers("note")
     ]
 
 

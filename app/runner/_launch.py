@@ -8,7 +8,12 @@ from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.decoders._table import names_a_file
-from flickerlab.app.core._console import prepare_process, say
+from flickerlab.app.cli._main import printing_result
+from flickerlab.app.cli._parser import parse, parse_known
+from flickerlab.app.core._console import say, warn
+from flickerlab.app.core._startup import prepare_process
+
+_Flags = dict[str, Any]
 
 
 def launch(protocol: str | Path, **flags: Any) -> None:
@@ -21,71 +26,98 @@ def launch(protocol: str | Path, **flags: Any) -> None:
     **flags
         Those of `flickerlab run`, with underscores: `trials=10, allow_unsynced=True`.
         Recordings go to `recordings` beside the script, unless `out` says otherwise.
+        Flags on the script's own command line are added, and take precedence.
     """
-    beside = _script_folder() / protocol
 
-    def work() -> None:
+    def run(given: _Flags) -> _Flags:
         from flickerlab.app.workflows._sitting import run_sitting
 
-        given = _parsed(["run", str(beside if beside.is_file() else protocol)], flags)
-        if failure := run_sitting(given, ask=not given["yes"]).get("error"):
-            raise FlickerlabError(failure)
+        return run_sitting(given, ask=not given["yes"])
 
-    _guarded(work)
+    beside = _script_folder() / protocol
+    flags = {**flags, "out": _home() / (flags.get("out") or "recordings")}
+    _guarded(["run", str(beside if beside.is_file() else protocol)], flags, run)
 
 
 def launch_signal_check(**flags: Any) -> None:
     """Ask for the source in a dialog and show its signal. `flags` are `flickerlab monitor`'s."""
 
-    def work() -> None:
+    def run(given: _Flags) -> _Flags:
         from flickerlab.app.live._options import RunOptions
-        from flickerlab.app.workflows._dialog import ask_for_source
+        from flickerlab.app.workflows._dialog import ask_for_source, until_started
         from flickerlab.app.workflows._signal_check import check_signal
 
-        given = _parsed(["monitor"], flags)
-        if answered := given if given["yes"] else ask_for_source(given):
-            check_signal(
-                RunOptions.from_flags(answered), given.get("seconds"), given.get("channels")
-            )
+        def check(answered: _Flags) -> _Flags:
+            options = RunOptions.from_flags(answered)
+            return check_signal(options, given.get("seconds"), given.get("channels"))
 
-    _guarded(work)
+        given["out"] = _home() / "recordings"  # where the dialog keeps its answers
+        if given["yes"]:
+            return check(given)
+        return until_started(lambda attempt: ask_for_source(given, attempt), check)
+
+    _guarded(["monitor"], flags, run)
 
 
 def _script_folder() -> Path:
     return Path(sys.argv[0]).resolve().parent
 
 
-def _parsed(command: list[str], flags: dict[str, Any]) -> dict[str, Any]:
-    """Checked as on the command line. Of the Runner's own arguments, only --pilot matters."""
-    from flickerlab.app.cli._parser import parse
-
+def _home() -> Path:
+    """The scripts that come with Flickerlab lie in its installation, which is no place for data."""
     folder = _script_folder()
-    # The scripts that come with Flickerlab lie in its installation, which is no place for data.
-    home = Path.home() / "Flickerlab" if folder == Path(__file__).resolve().parent else folder
+    return Path.home() / "Flickerlab" if folder == Path(__file__).resolve().parent else folder
+
+
+def _as_arguments(flags: _Flags) -> list[str]:
     if names_a_file(str(flags.get("decoder"))):
-        flags = {**flags, "decoder": folder / flags["decoder"]}
+        flags = {**flags, "decoder": _script_folder() / flags["decoder"]}
+    if flags.get("console") is False:
+        flags = {**flags, "no_console": True}
+    arguments = []
     for name, value in flags.items():
         flag = f"--{name.replace('_', '-')}"
         text = ",".join(map(str, value)) if isinstance(value, list | tuple) else value
-        command += (
-            [] if value is False or value is None else [flag if value is True else f"{flag}={text}"]
-        )
-    given = {key: value for key, value in vars(parse(command)).items() if value is not None}
-    pilot = given.get("pilot") or "--pilot" in sys.argv
-    return {**given, "pilot": pilot, "out": home / given.get("out", "recordings")}
+        if value is not False and value is not None:
+            arguments.append(flag if value is True else f"{flag}={text}")
+    return arguments
 
 
-def _guarded(work: Callable[[], None]) -> None:
+def _parsed(command: list[str], flags: _Flags) -> _Flags:
+    """Checked as on the command line. A script may have arguments of its own, which are let be."""
+    own = [*command, *_as_arguments(flags)]
+    parse(own)
+    further = sys.argv[1:]
+    if "--prefs-json" in further:  # Studio's, with a path
+        at = further.index("--prefs-json")
+        further = further[:at] + further[at + 2 :]
+    parsed, unknown = parse_known([*own, *further])
+    if unknown := [argument for argument in unknown if argument != "--pilot"]:
+        warn(f"`flickerlab {command[0]}` does not know {' '.join(unknown)}, and ignores that.")
+    return {key: value for key, value in vars(parsed).items() if value is not None}
+
+
+def _guarded(command: list[str], flags: _Flags, run: Callable[[_Flags], _Flags]) -> None:
     prepare_process()
     try:
-        work()
+        given = _parsed(command, flags)
+        if failure := printing_result(lambda: run(given), as_json=given["json"]).get("error"):
+            raise FlickerlabError(failure)
     except Exception as error:
         message = str(error)
         if not isinstance(error, FlickerlabError | OSError):
             traceback.print_exc()
             message = f"Flickerlab failed unexpectedly: {error!r}. Any recording is kept."
-        say(f"Error: {message}")
-        from flickerlab.app.workflows._dialog import show_error
-
-        show_error(message)
+        if flags.get("yes") or "--yes" in sys.argv:  # nobody is there to close a dialog
+            say(f"Error: {message}")
+        else:
+            _show(message)
         sys.exit(2)
+
+
+def _show(message: str) -> None:
+    from flickerlab.app.workflows._dialog import in_dialog_words
+    from flickerlab.app.workflows._form import show_error
+
+    say(f"Error: {in_dialog_words(message)}")
+    show_error(in_dialog_words(message))

@@ -1,24 +1,21 @@
-"""The start dialog, and the one for errors."""
+"""The start dialog: what it asks, and how it returns when the start fails."""
 
-import contextlib
-import html
 import json
+import re
 import subprocess
-import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.decoders._table import decoder_flags, decoder_names
-from flickerlab.app.core._naming import replace_file
+from flickerlab.app.core._console import say
 from flickerlab.app.core._process import python_command
-from flickerlab.app.live._xvfb import lacks_display
+from flickerlab.app.workflows._form import Attempt, Choices, Form
+from flickerlab.app.workflows._starting import NotStarted, before_start
 from flickerlab.protocols._base import BaseProtocol
-from flickerlab.stimuli._window import hidden_arguments, screen_sizes
+from flickerlab.stimuli._window import screen_sizes
 
-ANSWERS_FILE = ".last-answers.json"
+Flags: TypeAlias = dict[str, Any]
 _LANGUAGES = {"English": "en", "Português": "pt", "Español": "es"}
 _MODELS = {"This participant's latest, if one fits": "fitting", "None": "none"}
 _BOARDS = {
@@ -27,62 +24,117 @@ _BOARDS = {
     "OpenBCI Ganglion": "ganglion-native",
     "Muse 2": "muse-2",
     "Muse S": "muse-s",
+    "Muse S Athena": "muse-s-athena",
 }
+_FIELDS = {
+    "participant": "Participant",
+    "session": "Session",
+    "stream": "Source",
+    "board": "Source",
+    "board_address": "Board's port or address",
+    "screen": "Screen",
+    "language": "Language",
+    "decoder": "Decoder",
+    "model": "Model",
+    "text": "Text to copy",
+    "calibrate": "Make a model afterwards",
+    "resume": "Go on with an interrupted sitting",
+    "allow_unsynced": "Go on without vertical sync",
+    "check_signal": "Check the signal first",
+}
+_FLAG = re.compile(r"(?<![\w/\\-])--([a-z][a-z-]*)(?: (adaptive|latest|none)\b)?")
 
 
-class _Form:
-    """A PsychoPy dialog whose answers are flags, and which remembers them for next time."""
+def in_dialog_words(message: str) -> str:
+    """For someone with no command line: a flag becomes a field, or a setting of the script."""
 
-    def __init__(self, title: str, flags: Mapping[str, Any]) -> None:
-        self._flags, self._path = flags, Path(flags.get("out", "recordings")) / ANSWERS_FILE
-        self._dialog = _gui().Dlg(title=f"Flickerlab: {title}")
-        self._choices: dict[str, Mapping[str, Mapping[str, Any]]] = {}
-        self._last: dict[str, Any] = {}
-        with contextlib.suppress(OSError, ValueError, TypeError):
-            self._last = dict(json.loads(self._path.read_bytes()))
+    def reworded(found: re.Match[str]) -> str:
+        flag, value = found[1].replace("-", "_"), found[2]
+        if flag == "simulate":
+            flag, value = "stream", "Simulator"
+        if flag not in _FIELDS:
+            return f"`{flag}=` in the script's `launch(...)`"
+        return f"“{value}” in " * bool(value) + f"the field “{_FIELDS[flag]}”"
 
-    def text(self, flag: str, label: str, *, required: bool = False) -> None:
-        initial = str(self._flags.get(flag) or self._last.get(flag, ""))
-        self._dialog.addField(flag, initial, label=label + " *" * required, required=required)
-
-    def tick(
-        self, flag: str, label: str, *, remembered: bool = True, default: bool = False
-    ) -> None:
-        last = self._last.get(flag, default) if remembered else default
-        self._dialog.addField(flag, bool(self._flags.get(flag) or last), label=label)
-
-    def choice(self, key: str, label: str, choices: Mapping[str, Mapping[str, Any]]) -> None:
-        """Each choice stands for some flags. Where one of those is given, nothing is asked."""
-        flags = {flag for meaning in choices.values() for flag in meaning}
-        if all(self._flags.get(flag) in (None, False) for flag in flags):
-            self._choices[key] = choices
-            self._dialog.addField(key, self._last.get(key, ""), label=label, choices=list(choices))
-
-    def answered(self) -> dict[str, Any] | None:
-        self._dialog.validate()
-        self._dialog.show()
-        if not self._dialog.OK:
-            return None
-        answers = {key: self._dialog.data[key] for key in self._dialog.data}
-        with contextlib.suppress(FlickerlabError, OSError):  # the run will name a bad folder
-            replace_file(self._path, json.dumps(self._last | answers).encode())
-        flags = dict(self._flags)
-        for key, answer in answers.items():
-            if key in self._choices:
-                flags |= self._choices[key][answer]
-            elif answer := answer.strip() if isinstance(answer, str) else answer:
-                flags[key] = answer
-            else:
-                flags.pop(key, None)
-        return flags
+    return _FLAG.sub(reworded, message)
 
 
-def _gui() -> Any:
-    if lacks_display():
-        raise FlickerlabError("There is no display for the dialog. Start from a desktop session.")
-    with hidden_arguments():
-        from psychopy import gui
-    return gui
+def until_started(ask: Callable[[Attempt], Flags | None], start: Callable[[Flags], Flags]) -> Flags:
+    """Ask again, with the answers kept, for as long as they lead to no start."""
+    attempt = Attempt()
+    while True:
+        try:
+            answers = ask(attempt)
+            if answers is not None:
+                return start(answers)
+        except NotStarted as error:
+            attempt.problem = in_dialog_words(str(error))
+            say(attempt.problem)
+        else:
+            say("Cancelled.")
+            return {"ended": "cancelled"}
+
+
+def ask_for_source(flags: Mapping[str, Any], attempt: Attempt) -> Flags | None:
+    form = Form("signal check", flags, attempt)
+    _add_source(form)
+    return form.answered()
+
+
+def ask_for_run(protocol: BaseProtocol, flags: Mapping[str, Any], attempt: Attempt) -> Flags | None:
+    form = Form(protocol.name + " (pilot)" * bool(flags.get("pilot")), flags, attempt)
+    form.text("participant", _FIELDS["participant"], required=True)
+    form.text("session", _FIELDS["session"])
+    _add_source(form)
+    screens = {f"{n}: {w} × {h}": {"screen": n} for n, (w, h) in enumerate(screen_sizes())}
+    form.choice("screen", _FIELDS["screen"], screens)
+    languages = {name: {"language": code} for name, code in _LANGUAGES.items()}
+    form.choice("language", _FIELDS["language"], languages)
+    own = f"own decoder of {protocol.name}"  # each protocol remembers its own
+    if protocol.decoder_family and "decoder" not in flags:
+        names = {name: {"decoder": name} for name in decoder_names(protocol.decoder_family)}
+        decoders = {"The protocol's": {}, **names}
+        form.choice(f"decoder of {protocol.name}", _FIELDS["decoder"], decoders)
+        form.text(own, "Or your own (my.py:Class)")
+    if protocol.decoder_family and not protocol.calibrates:
+        models = {label: {"model": model} for label, model in _MODELS.items()}
+        form.choice("model", _FIELDS["model"], models)
+    if protocol.spells:
+        form.text("text", f"{_FIELDS['text']} (empty: free)")
+    if protocol.needs_model:
+        form.tick("calibrate", _FIELDS["calibrate"], default=True)
+    if protocol.has_blocks:
+        form.tick("resume", _FIELDS["resume"], remembered=False)
+    form.tick("check_signal", _FIELDS["check_signal"], default=True)
+    if _FIELDS["allow_unsynced"] in attempt.problem or "allow_unsynced" in attempt.answers:
+        form.tick("allow_unsynced", _FIELDS["allow_unsynced"], remembered=False)
+    answers = form.answered()
+    if answers and own in answers:
+        with before_start():
+            answers |= decoder_flags(answers.pop(own))
+    return answers
+
+
+def _add_source(form: Form) -> None:
+    if form.is_open("stream", "board", "simulate"):
+        form.choice("source", _FIELDS["stream"], _sources())
+        form.renewable("source", "&Look for streams again", _sources)
+    if find_spec("brainflow") and form.is_open("stream", "simulate"):
+        form.text("board_address", _FIELDS["board_address"])
+
+
+def _sources() -> Choices:
+    streams, sources = _streams(), dict[str, Flags]()
+    for stream in streams:
+        twins = sum(other["name"] == stream["name"] for other in streams) > 1
+        identity = stream["source_id"] if twins and stream["source_id"] else stream["name"]
+        label = f"{identity} ({stream['channels']} channels, on {stream['host']})"
+        sources[label] = {"stream": identity}
+    if not streams:
+        sources["The EEG stream on LSL (none is in reach yet)"] = {"stream": None}
+    boards = _BOARDS if find_spec("brainflow") else {}
+    sources |= {label: {"board": board} for label, board in boards.items()}
+    return {**sources, "Simulator": {"simulate": True}}
 
 
 def _streams() -> list[dict[str, Any]]:
@@ -94,64 +146,3 @@ def _streams() -> list[dict[str, Any]]:
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
     return [s for s in json.loads(listing.stdout or "{}").get("streams", []) if s["eeg"]]
-
-
-def _add_source(form: _Form) -> None:
-    streams, sources = _streams(), dict[str, dict[str, Any]]()
-    for stream in streams:
-        twins = sum(other["name"] == stream["name"] for other in streams) > 1
-        identity = stream["source_id"] if twins and stream["source_id"] else stream["name"]
-        label = f"{identity} ({stream['channels']} channels, on {stream['host']})"
-        sources[label] = {"stream": identity}
-    if not streams:
-        sources["The EEG stream on LSL (none is in reach yet)"] = {"stream": None}
-    boards = _BOARDS if find_spec("brainflow") else {}
-    sources |= {label: {"board": board} for label, board in boards.items()}
-    form.choice("source", "Source", {**sources, "Simulator": {"simulate": True}})
-    if boards:
-        form.text("board_address", "Board's port or address")
-
-
-def ask_for_source(flags: Mapping[str, Any]) -> dict[str, Any] | None:
-    form = _Form("signal check", flags)
-    _add_source(form)
-    return form.answered()
-
-
-def ask_for_run(protocol: BaseProtocol, flags: Mapping[str, Any]) -> dict[str, Any] | None:
-    """`flags` with the answers added, or None if the dialog was cancelled."""
-    form = _Form(protocol.name + " (pilot)" * bool(flags.get("pilot")), flags)
-    form.text("participant", "Participant", required=True)
-    form.text("session", "Session")
-    _add_source(form)
-    screens = {f"{n}: {w} × {h}": {"screen": n} for n, (w, h) in enumerate(screen_sizes())}
-    form.choice("screen", "Screen", screens)
-    form.choice("language", "Language", {name: {"language": c} for name, c in _LANGUAGES.items()})
-    own = f"own decoder of {protocol.name}"  # each protocol remembers its own
-    if protocol.decoder_family and "decoder" not in flags:
-        names = {name: {"decoder": name} for name in decoder_names(protocol.decoder_family)}
-        form.choice(f"decoder of {protocol.name}", "Decoder", {"The protocol's": {}, **names})
-        form.text(own, "Or your own (my.py:Class)")
-    if protocol.decoder_family and not protocol.calibrates:
-        form.choice("model", "Model", {label: {"model": model} for label, model in _MODELS.items()})
-    if protocol.spells:
-        form.text("text", "Text to copy (empty: free)")
-    if protocol.needs_model:
-        form.tick("calibrate", "Make a model afterwards", default=True)
-    if protocol.has_blocks:
-        form.tick("resume", "Go on with an interrupted sitting", remembered=False)
-    form.tick("check_signal", "Check the signal first", default=True)
-    answers = form.answered()
-    if answers and own in answers:
-        answers |= decoder_flags(answers.pop(own))
-    return answers
-
-
-def show_error(message: str) -> None:
-    if not lacks_display():
-        dialog = _gui().Dlg(title="Flickerlab cannot go on")
-        # Qt would take a name such as <b> for markup.
-        dialog.addText(f"<p>{'<br>'.join(map(html.escape, textwrap.wrap(message, 80)))}</p>")
-        dialog.validate()
-        dialog.cancelBtn.hide()
-        dialog.show()

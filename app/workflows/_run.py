@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -11,6 +12,7 @@ import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.acquisition._inlet import StreamFacts
+from flickerlab.app.acquisition._lsl import confine_to_loopback
 from flickerlab.app.acquisition.simulator._participant import Response
 from flickerlab.app.core._channels import pick, renamed
 from flickerlab.app.core._console import say, warn
@@ -20,13 +22,14 @@ from flickerlab.app.core._session import SessionInfo, software_versions
 from flickerlab.app.live._commands import CommandSender, udp_address
 from flickerlab.app.live._link import Link
 from flickerlab.app.live._options import RunOptions
-from flickerlab.app.live._screen import check_frequencies, measure, with_display
+from flickerlab.app.live._screen import check_frequencies, measure, open_console, with_display
 from flickerlab.app.live._source import connected
 from flickerlab.app.live._stage import Stage
 from flickerlab.app.offline._display_lag import saved_lag
 from flickerlab.app.paradigms._finding import paradigm_of
 from flickerlab.app.paradigms._paradigm import Paradigm
 from flickerlab.app.workflows._model_choice import with_chosen_model
+from flickerlab.app.workflows._starting import before_start
 from flickerlab.protocols._base import BaseProtocol
 from flickerlab.protocols._schedule import schedule
 from flickerlab.protocols._spelling import spellable
@@ -47,37 +50,38 @@ class Finished:
     attended: bool
 
 
-def run_session(protocol: BaseProtocol, options: RunOptions) -> Finished:
+def run_session(
+    protocol: BaseProtocol,
+    options: RunOptions,
+    on_recording: Callable[[Path], None] = lambda path: None,
+) -> Finished:
     paradigm = paradigm_of(protocol.kind)
-    planned = schedule(
-        protocol, seed=options.seed, trials=options.trials, first_block=options.block
-    )
-    address, goal = _command_address(protocol, options), _goal(protocol, options)
-    stem = recording_stem(
-        options.out, options.participant, options.session, protocol.name, pilot=options.pilot
-    )
-    check_writable(stem.parent, _SPARE_BYTES)
     with contextlib.ExitStack() as cleanup:
-        source = connected(
-            protocol, options, _simulated(paradigm, protocol, options), paradigm.decoding
-        )
-        link, facts = cleanup.enter_context(source)
-        session = _describe_session(paradigm, protocol, options, facts, goal)
-        session = with_chosen_model(session, options)
-        decoding = paradigm.decoding(session)  # refuses what it cannot do, while nothing is lost
-        if options.save_model and not (decoding and decoding.learned):
-            raise FlickerlabError(
-                "This run's decoder learns nothing as it goes, so --save-model has nothing to "
-                "save. Use --decoder adaptive, or --calibrate."
+        with before_start():
+            planned = schedule(
+                protocol, seed=options.seed, trials=options.trials, first_block=options.block
             )
-        samples = len(planned) * protocol.timing.longest_trial * facts.sfreq
-        check_writable(stem.parent, samples * (9 + 8 * len(facts.channels)) + _SPARE_BYTES)
-        options = with_display(options)
-        _announce(session, facts, options)
-        stage = _set_stage(paradigm, session, options, link, cleanup)
+            address = _command_address(protocol, options)
+            stem = recording_stem(
+                options.out,
+                options.participant,
+                options.session,
+                protocol.name,
+                pilot=options.pilot,
+            )
+            check_writable(stem.parent, _SPARE_BYTES)
+            link, facts, session = _connect(paradigm, protocol, options, cleanup)
+            samples = len(planned) * protocol.timing.longest_trial * facts.sfreq
+            check_writable(stem.parent, samples * (9 + 8 * len(facts.channels)) + _SPARE_BYTES)
+            options = with_display(options)
+            _announce(session, facts, options)
+            stage = _set_stage(paradigm, session, options, link, cleanup)
         conductor = paradigm.conductor(stage, session.protocol, session, attended=not options.yes)
+        if options.is_artificial:
+            confine_to_loopback()  # from here on, this process uses LSL too
         link.commands = CommandSender(address) if protocol.sends_commands else None
         path = link.begin(stem, session)
+        on_recording(path)
         say(f"Recording to {path}")
         gc.freeze()  # a full collection over PsychoPy's objects would cost several frames
         cleanup.callback(gc.unfreeze)
@@ -86,6 +90,26 @@ def run_session(protocol: BaseProtocol, options: RunOptions) -> Finished:
         except Exception as error:  # the window cannot even show the end
             link.fail(describe_failure("display", error))
     return Finished(path, "failure" if link.failure else reason, link.failure, not options.yes)
+
+
+def _connect(
+    paradigm: Paradigm[Any],
+    protocol: BaseProtocol,
+    options: RunOptions,
+    cleanup: contextlib.ExitStack,
+) -> tuple[Link, StreamFacts, SessionInfo]:
+    """Find the EEG, and refuse what its decoder cannot do while nothing is lost yet."""
+    goal, response = _goal(protocol, options), _simulated(paradigm, protocol, options)
+    link, facts = cleanup.enter_context(connected(protocol, options, response, paradigm.decoding))
+    session = _describe_session(paradigm, protocol, options, facts, goal)
+    session = with_chosen_model(session, options)
+    decoding = paradigm.decoding(session)
+    if options.save_model and not (decoding and decoding.learned):
+        raise FlickerlabError(
+            "This run's decoder learns nothing as it goes, so --save-model has nothing to "
+            "save. Use --decoder adaptive, or --calibrate."
+        )
+    return link, facts, session
 
 
 def _set_stage(
@@ -98,6 +122,7 @@ def _set_stage(
     """Open the window, and complete `session` with what is measured of its screen."""
     nominal = options.refresh_rate or nominal_rate(options.screen)
     check_frequencies(session.frequencies, nominal)
+    open_console(link, session, options)
     window = open_window(screen=options.screen, windowed=options.windowed)
     cleanup.callback(window.close)
     refresh = measure(window, nominal, options)

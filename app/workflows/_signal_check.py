@@ -8,12 +8,14 @@ import pylsl
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._console import say
-from flickerlab.app.live._monitor import REMEDIES, show_signal
+from flickerlab.app.live._monitor import show_signal
 from flickerlab.app.live._options import RunOptions
+from flickerlab.app.live._recent_eeg import REMEDIES
 from flickerlab.app.live._screen import with_display
 from flickerlab.app.live._source import connected
 from flickerlab.app.live._stage import Stage
 from flickerlab.app.paradigms._finding import paradigm_of
+from flickerlab.app.workflows._starting import before_start
 from flickerlab.protocols._files import load_protocol
 from flickerlab.stimuli._canvas import Canvas
 from flickerlab.stimuli._clock import FrameClock
@@ -30,7 +32,8 @@ def check_signal(
     with contextlib.ExitStack() as cleanup:
         protocol = load_protocol("select")  # for the simulator, which needs one
         source = connected(protocol, options, paradigm_of(protocol.kind).response)
-        link, facts = cleanup.enter_context(source)
+        with before_start():
+            link, facts = cleanup.enter_context(source)
         say(f"EEG: {facts.description}")
         window = open_window(screen=options.screen, windowed=True)
         cleanup.callback(window.close)

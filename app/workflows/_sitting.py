@@ -10,12 +10,15 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.decoders._building import learns
 from flickerlab.analysis.decoders._table import BUILT_IN
 from flickerlab.app.core._console import say, warn
+from flickerlab.app.core._log import record
+from flickerlab.app.core._log_file import keeping_log
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.offline._task import Request
 from flickerlab.app.workflows._analyze import report_run
 from flickerlab.app.workflows._resuming import resumed
-from flickerlab.app.workflows._run import run_session
+from flickerlab.app.workflows._run import Finished, run_session
+from flickerlab.app.workflows._starting import NotStarted, before_start
 from flickerlab.protocols._base import BaseProtocol
 from flickerlab.protocols._files import load_protocol, revised
 
@@ -35,25 +38,33 @@ _ONLY_FOR_USE = {"text", "udp", "confidence", "save_model"}
 def run_sitting(flags: Mapping[str, Any], *, ask: bool = False) -> dict[str, Any]:
     """`flags` are those of `flickerlab run` that were given. With `ask`, a dialog adds to them."""
     if ask:
-        from flickerlab.app.workflows._dialog import ask_for_run
+        from flickerlab.app.workflows._dialog import ask_for_run, until_started
 
-        answered = ask_for_run(prepared({**flags, "resume": False})[0], flags)
-        if answered is None:
-            say("Cancelled.")
-            return {"ended": "cancelled"}
-        flags = answered
-    if "then" not in flags:
-        return _run_and_report(*prepared(flags))
+        protocol = prepared({**flags, "resume": False})[0]
+        return until_started(lambda attempt: ask_for_run(protocol, flags, attempt), run_sitting)
+    if "then" in flags:
+        return _calibrate_and_go_on(flags)
+    with before_start():
+        protocol, options = prepared(flags)
+    return _run_and_report(protocol, options)
+
+
+def _calibrate_and_go_on(flags: Mapping[str, Any]) -> dict[str, Any]:
     first = {key: flags[key] for key in flags.keys() - _ONLY_FOR_USE}
-    protocol, options = prepared(first | {"calibrate": True})
-    following = {key: flags[key] for key in flags.keys() - _ONLY_FOR_CALIBRATION}
-    following |= {"protocol": flags["then"], "seed": options.seed + 1}
-    _check_sequence(protocol, prepared(following)[0], options)
+    with before_start():
+        protocol, options = prepared(first | {"calibrate": True})
+        following = {key: flags[key] for key in flags.keys() - _ONLY_FOR_CALIBRATION}
+        following |= {"protocol": flags["then"], "seed": options.seed + 1}
+        _check_sequence(protocol, prepared(following)[0], options)
     calibration = _run_and_report(protocol, options, waiting=True)
     if calibration["ended"] != "finished" or not calibration.get("model_is_default"):
         say(f"{flags['then']} is not started, as there is no sound model for it.")
         return calibration
-    return {**run_sitting({**following, "model": calibration["model"]}), "calibration": calibration}
+    try:
+        outcome = run_sitting({**following, "model": calibration["model"]})
+    except NotStarted as error:  # but the sitting has, so no dialog must offer it again
+        raise FlickerlabError(str(error)) from error
+    return {**outcome, "calibration": calibration}
 
 
 def prepared(flags: Mapping[str, Any]) -> tuple[BaseProtocol, RunOptions]:
@@ -120,7 +131,18 @@ def _run_and_report(
     protocol: BaseProtocol, options: RunOptions, *, waiting: bool = False
 ) -> dict[str, Any]:
     """With `waiting`, another run follows, so no browser is put in front of the participant."""
-    finished = run_session(protocol, options)
+    with keeping_log() as open_log:
+        finished = run_session(protocol, options, open_log)
+        if finished.failure:
+            record(f"Error: {finished.failure}")
+        results = _conclude(finished, protocol, options)
+    if finished.attended and not waiting:
+        webbrowser.open(Path(results["report"]).as_uri())
+    return {**results, "ended": finished.reason, "error": finished.failure}
+
+
+def _conclude(finished: Finished, protocol: BaseProtocol, options: RunOptions) -> dict[str, Any]:
+    """Make the report, and any model."""
     # Imported only now, to keep the wait before the first screen short.
     from flickerlab.app.workflows._calibrate import calibrate_and_save, save_learned
 
@@ -146,6 +168,4 @@ def _run_and_report(
             results |= save_learned(recording, results["accuracy"])
         except FlickerlabError as error:
             warn(f"No model was made. {error}")
-    if finished.attended and not waiting:
-        webbrowser.open(Path(results["report"]).as_uri())
-    return {**results, "ended": finished.reason, "error": finished.failure}
+    return results

@@ -2,10 +2,14 @@
 
 import contextlib
 import json
+import sys
 from pathlib import Path
 
 from flickerlab.app.core._naming import check_writable, replace_file, write_new
+from flickerlab.app.setup import _handover
 from flickerlab.protocols._files import builtin_files, load_protocol
+
+_HANDOVER = "flickerlab_handover"
 
 
 def write_study(folder: Path) -> tuple[Path, list[str]]:
@@ -20,7 +24,10 @@ def write_study(folder: Path) -> tuple[Path, list[str]]:
     kept = [name for name in files if (folder / name).exists()]
     for name in files.keys() - kept:
         write_new(folder / name, files[name].encode())
-    # The list holds absolute paths, so `init` mends it after the folder has moved.
+    # These two hold absolute paths, so `init` mends them after either folder has moved.
+    handover = Path(_handover.__file__).read_text(encoding="utf-8")
+    handover = handover.replace('PYTHON = ""', f"PYTHON = {sys.executable!a}", 1)
+    replace_file(folder / f"{_HANDOVER}.py", handover.encode())
     task_list = folder / "flickerlab.psyrun"
     tasks = {
         name: {"path": str(folder), "file": name, "runMode": "run"}
@@ -37,6 +44,8 @@ def write_study(folder: Path) -> tuple[Path, list[str]]:
 def _script(purpose: str, function: str, arguments: str) -> str:
     return (
         f'"""{purpose}. Start this from the PsychoPy Runner."""\n\n'
-        f"from flickerlab.app.runner import {function}\n\n"
+        f"try:\n    from flickerlab.app.runner import {function}\n"
+        "except ImportError:  # Flickerlab has an environment of its own\n"
+        f"    from {_HANDOVER} import hand_over\n\n    hand_over()\n\n"
         f'if __name__ == "__main__":\n    {function}({arguments})\n'
     )

@@ -6,15 +6,19 @@ import shutil
 import sys
 from pathlib import Path
 
+import pylsl
 import pytest
 
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.workflows._dialog import in_dialog_words
 from flickerlab.protocols._files import builtin_files, load_protocol
-from support.cli import Running, result
+from support.cli import Running, amplifier, result, survivors
 from support.data import ROOT
-from support.desktop import Desktop, needs_x11
+from support.desktop import Desktop, needs_x11, wait_for
 
 RUNNER_COMMAND = [sys.executable, "-u"]
+BARE_COMMAND = [sys.executable, "-S", "-u"]  # it finds no installed package
+UNATTENDED = ("--simulate", "--yes", "--windowed")
 
 
 @pytest.fixture
@@ -82,3 +86,81 @@ def test_an_error_gets_a_dialog(display, study):
         desktop.press(desktop.window("Flickerlab cannot go on"), "Return")
         run.finish(status=2)
     assert "select.toml is not valid TOML" in run.log
+
+
+@pytest.mark.slow
+def test_a_python_without_flickerlab_hands_over_with_output_and_arguments(display, study):
+    arguments = (*UNATTENDED, "--pilot", "--prefs-json", "x", "--json", "--participant", "José")
+    environment = {**os.environ, "PYTHONPATH": str(study / "stimuli")}
+    (study / "stimuli" / "numpy.py").write_text("raise SystemExit('the Runner’s')", "utf-8")
+    script = study / "run_five_letters.py"
+    with Running(script, *arguments, command=BARE_COMMAND, env=environment) as run:
+        outcome = run.finish()
+    session = read_recording(outcome["recording"]).session
+    assert (session.participant, session.pilot, len(outcome["trials"])) == ("José", True, 3)
+    assert Path(outcome["report"]).is_relative_to(study / "recordings")
+    assert "Trial 3: cued" in run.log and "ignores" not in run.log
+
+
+def test_stop_after_a_hand_over_keeps_the_recording_and_leaves_no_process(display, study):
+    with Running(study / "run_five_letters.py", *UNATTENDED, command=BARE_COMMAND) as run:
+        path = Path(run.wait_for("Recording to").removeprefix("Recording to "))
+        wait_for(lambda: b'"onset"' in path.read_bytes())
+        family = run.family()
+        run.process.kill()
+        killed_at = pylsl.local_clock()
+        assert len(family) >= 5 and survivors(family) == []
+    assert killed_at - read_recording(path).times[-1] < 1
+    assert "Recording to" in next(path.parent.glob("*_log.txt")).read_text(encoding="utf-8")
+
+
+def test_a_study_whose_environment_is_gone_says_how_to_mend_it(study):
+    handover = study / "flickerlab_handover.py"
+    text = handover.read_text(encoding="utf-8").replace(ascii(sys.executable), "'gone/python'")
+    handover.write_text(text, encoding="utf-8")
+    with Running(study / "run_select.py", command=BARE_COMMAND) as run:
+        run.finish(status=2)
+    assert "no longer installed at gone/python" in run.log
+    result("init", study)
+    with Running(study / "run_select.py", "--yes", "--trials", 0, command=BARE_COMMAND) as run:
+        run.finish(status=2)
+    assert "--trials must be" in run.log
+
+
+@needs_x11
+@pytest.mark.slow
+def test_the_dialog_returns_with_its_answers_and_finds_a_stream_started_since(display, study):
+    desktop, title = Desktop(), "Flickerlab: select"
+    with Running(study / "run_select.py", "--pilot", command=RUNNER_COMMAND) as run:
+        desktop.press(desktop.window(title), "p", "7", "Return")
+        problem = run.wait_for("No EEG stream was found")
+        assert "“Simulator” in the field “Source”" in problem and "--" not in problem
+        with amplifier(name="Late"), amplifier(name="Other"):  # so only a choice can work
+            desktop.press(desktop.window(title), "Alt_L+l", "Return")
+            assert run.wait_for("EEG: ").startswith("EEG: Late")
+            assert "sub-p7" in run.wait_for("Recording to")
+
+
+@pytest.mark.parametrize(
+    ("message", "reworded"),
+    [
+        ("Add --model latest.", "Add “latest” in the field “Model”."),
+        ("Give --refresh-rate.", "Give `refresh_rate=` in the script's `launch(...)`."),
+        ("Cannot write in my--out/--text.", "Cannot write in my--out/--text."),
+    ],
+)
+def test_messages_name_the_dialogs_fields(message, reworded):
+    assert in_dialog_words(message) == reworded
+
+
+@needs_x11
+def test_the_welcome_window_makes_a_study_folder(display, tmp_path):
+    home = {"HOME": str(tmp_path), "XAUTHORITY": os.environ.get("XAUTHORITY", "")}
+    with Running("welcome", "--json", env=os.environ | home) as run:
+        desktop = Desktop()
+        window = desktop.window("Welcome to Flickerlab")
+        desktop.press(window, *"mine", "Return")
+        run.wait_for("File > Open list")
+        desktop.press(window, "Alt_L+c")
+        assert run.finish() == {"task_list": str(tmp_path / "mine" / "flickerlab.psyrun")}
+    assert (tmp_path / "mine" / "run_select.py").is_file()

@@ -1,12 +1,14 @@
 """What sessions do, on a virtual clock."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
 from support.cli import result
 from support.pixels import picture
-from support.virtual import presses, protocol_with, run_virtually
+from support.virtual import presses, protocol_with, run_virtually, virtual_world
 
 
 def right(recording):
@@ -104,3 +106,11 @@ def test_a_paused_trial_is_repeated():
     paused = (recording.frame_times > 1007.02) & (recording.frame_times < 1012)
     assert np.isnan(recording.frame_values[paused, 2:]).all()
     assert_replay_repeats(recording)
+
+
+def test_the_log_holds_what_was_said_and_printed():
+    with virtual_world():
+        outcome = result("run", "five-letters", "--simulate", "--yes", "--trials", 2)
+    log = Path(outcome["recording"].replace("_eeg.xdf", "_log.txt")).read_text(encoding="utf-8")
+    places = [log.index(said) for said in ("Decoding PO7", "Trial 2: cued", "Accuracy", "Report: ")]
+    assert places == sorted(places)

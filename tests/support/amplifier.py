@@ -6,6 +6,7 @@ Its EEG is noise, with a 13 Hz response in the first three seconds of every eigh
 import json
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pylsl
@@ -22,6 +23,7 @@ DEFAULTS = {
     "shift": 0.0,
     "unix": False,
     "silent": False,
+    "rail": None,  # a channel that sticks at its rail once the file `rail` exists
     "lose": [0, 0],  # s after the start between which no sample is sent
 }
 
@@ -55,6 +57,8 @@ def stream(settings):
         for column, label in enumerate(labels):
             special = {"Counter": numbers, "Timestamp": times, "Interpolate": 0, "Markers": 0}
             samples[:, column] = special.get(label, samples[:, column])
+        if settings["rail"] and Path("rail").exists():
+            samples[:, labels.index(settings["rail"])] = -187_500
         kept = (times - start < settings["lose"][0]) | (times - start >= settings["lose"][1])
         if kept.any():
             outlet.push_chunk(samples[kept], list(times[kept] + shift))

@@ -158,6 +158,7 @@ class _World:
         for name, stand_in in {
             "with_display": lambda options: options,
             "nominal_rate": lambda screen: self.screen.rate,
+            "open_console": lambda *arguments: None,
             "open_window": lambda **options: window,
             "measure": lambda *arguments: Refresh(self.screen.rate),
             "Canvas": lambda window: canvas,

@@ -14,7 +14,7 @@ from support.data import ROOT
 THREADS = {
     "display": [
         *("MainThread", "pipe to the recorder", "pipe from the recorder"),
-        *("pipe to the source", "pipe from the source"),
+        *("pipe to the source", "pipe from the source", "log"),
     ],
     "recorder": [
         *("MainThread", "writer", "EEG inlet", "pipe to the parent", "pipe from the parent"),
@@ -63,6 +63,9 @@ def test_an_error_in_a_thread(display, process, thread):
     else:
         assert (status, outcome["ended"], errors.count("Error: ")) == (2, "failure", 1), errors
         assert recording.seconds > 2
+    if thread in ("MainThread", "writer", "EEG inlet"):
+        logged = next(recording.path.parent.glob("*_log.txt")).read_text(encoding="utf-8")
+        assert "Traceback" in logged and "ZeroDivisionError" in logged
     if process == "decoder":
         assert status == 0 and "Recording goes on without feedback" in errors
 

@@ -1,0 +1,197 @@
+"""The console's window: its layout, its buttons and its keys."""
+
+from collections.abc import Callable, Sequence
+
+from PyQt6.QtCore import QPoint, Qt
+from PyQt6.QtGui import QGuiApplication, QKeySequence, QShortcut
+from PyQt6.QtWidgets import (
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QLineEdit,
+    QProgressBar,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.live._messages import Key, Note
+from flickerlab.app.live._qt import plain_label
+from flickerlab.app.live.console._course import Course
+from flickerlab.app.live.console._plots import BLUE, FAINT, PANEL, ROWS, TEXT, Evidence, Traces
+
+TITLE, SIZE = "Flickerlab console", (1000, 640)
+_LONGEST_NOTE = 500
+_NOTE_HINT = "A note for the recording; Enter adds it"
+_TILES = ("Cued", "Selected", "Accuracy", "Time left", "Dropped frames", "Lost samples")
+_STYLE = f"""
+* {{ background: #10151d; color: {TEXT}; font-size: 14px; }}
+#title {{ font-size: 19px; font-weight: 600; }}
+#faint {{ color: {FAINT}; font-size: 12px; }}
+#value, #alert {{ background: {PANEL}; padding: 8px; border-radius: 5px; }}
+#value {{ font-size: 21px; font-weight: 600; }}
+#alert {{ color: {FAINT}; }}
+#alert[raised="true"] {{ background: #c62828; color: white; font-weight: 600; }}
+QProgressBar {{ background: {PANEL}; border: 0; max-height: 6px; }}
+QProgressBar::chunk {{ background: {BLUE}; }}
+QLineEdit {{ background: {PANEL}; border: 1px solid #2c3646; border-radius: 5px; padding: 8px; }}
+QLineEdit:focus {{ border-color: {BLUE}; }}
+QPushButton {{ background: #2c3646; border-radius: 5px; padding: 9px 0; min-width: 100px; }}
+QPushButton:pressed {{ background: {BLUE}; }}
+#stop {{ background: #6b2626; }}
+"""
+
+
+class ConsoleWindow(QWidget):
+    """`send` gets each `Key` and `Note`."""
+
+    def __init__(
+        self, session: SessionInfo, names: Sequence[str], send: Callable[[object], None]
+    ) -> None:
+        super().__init__()
+        self._send = send
+        self.setWindowTitle(TITLE)
+        self.setStyleSheet(_STYLE)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
+        self.traces, self.evidence = Traces(names), Evidence(session.protocol.classes)
+        self._state, self._alert = plain_label(), plain_label(role="alert")
+        self._alert.setWordWrap(True)
+        self._progress = QProgressBar()
+        self._progress.setTextVisible(False)
+        self._values = {name: plain_label(role="value") for name in _TILES}
+        self._note = QLineEdit()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(16, 12, 16, 14)
+        layout.setSpacing(10)
+        layout.addLayout(self._heading(session))
+        layout.addWidget(self._progress)
+        layout.addWidget(self._alert)
+        layout.addLayout(self._tiles())
+        layout.addLayout(self._plots(names), stretch=1)
+        layout.addLayout(self._controls())
+        # There is one keyboard. While this window has it, the participant's keys must still work.
+        for shortcut, key in (("Esc", "escape"), ("Space", "space"), ("P", "p"), ("S", "s")):
+            QShortcut(QKeySequence(shortcut), self).activated.connect(self._presser(key))
+        self.setFocus()
+
+    def show_away_from(self, corner: tuple[int, int]) -> None:
+        """On a screen other than the one whose top left is `corner`, or else at its far end."""
+        screens = QGuiApplication.screens()
+        others = [s for s in screens if s.geometry().topLeft() != QPoint(*corner)]
+        area = (others or screens)[0].availableGeometry()
+        self.resize(min(SIZE[0], area.width()), min(SIZE[1], area.height()))
+        frame = self.rect()
+        if others:
+            frame.moveCenter(area.center())
+        else:
+            frame.moveBottomRight(area.bottomRight())
+        self.move(frame.topLeft())
+        self.show()
+
+    def show_alert(self, alert: str) -> None:
+        """It makes no sound, which would reach the participant."""
+        self._alert.setText(alert or "No alerts")
+        self.setWindowTitle(f"{TITLE}: {alert}" if alert else TITLE)
+        if self._alert.property("raised") != bool(alert):
+            self._alert.setProperty("raised", bool(alert))
+            self._alert.setStyleSheet("")  # makes Qt look at the property again
+
+    def show_course(self, course: Course, now: float, *, dropped: int, lost: int) -> None:
+        words, share = course.progress(now)
+        typed = [f"“{course.typed[-30:]}”"] * bool(course.typed)
+        self._state.setText("  ·  ".join([*typed, course.state, words]))
+        self._progress.setValue(round(100 * share))
+        left, scored = course.seconds_left(now), course.scored
+        values = (
+            course.cued,
+            course.selected,
+            f"{100 * course.right / scored:.0f} % of {scored}" if scored else None,
+            None if left is None else "{}:{:02d}".format(*divmod(round(left), 60)),
+            str(dropped),
+            str(lost),
+        )
+        for label, value in zip(self._values.values(), values, strict=True):
+            label.setText(value or "–")
+
+    def confirm_note(self, text: str) -> None:
+        self._note.setPlaceholderText(f"Recorded: {text}")
+
+    def _heading(self, session: SessionInfo) -> QHBoxLayout:
+        marks = " (simulated)" * session.simulated + " (pilot)" * session.pilot
+        title = plain_label(f"{session.protocol.name}: {session.participant[:30]}{marks}", "title")
+        row = QHBoxLayout()
+        row.addWidget(_shrinkable(title), stretch=1)
+        row.addWidget(self._state)
+        return row
+
+    def _tiles(self) -> QGridLayout:
+        grid = QGridLayout()
+        grid.setVerticalSpacing(3)
+        for column, (name, value) in enumerate(self._values.items()):
+            grid.addWidget(plain_label(name, "faint"), 0, column)
+            grid.addWidget(_shrinkable(value), 1, column)
+            grid.setColumnStretch(column, 1)
+        return grid
+
+    def _plots(self, names: Sequence[str]) -> QGridLayout:
+        grid = QGridLayout()
+        grid.setVerticalSpacing(3)
+        grid.addWidget(plain_label("EEG at 1–40 Hz, and each channel's quality", "faint"), 0, 0)
+        if len(names) > ROWS:
+            grid.addWidget(self._page_choice(names), 0, 1)
+        grid.addWidget(plain_label("Evidence", "faint"), 0, 2)
+        grid.addWidget(self.traces, 1, 0, 1, 2)
+        grid.addWidget(self.evidence, 1, 2)
+        grid.setColumnStretch(0, 2)
+        grid.setColumnStretch(2, 1)
+        return grid
+
+    def _page_choice(self, names: Sequence[str]) -> QPushButton:
+        """A button and not a list, since an open list would keep Escape for itself."""
+        pages = -(-len(names) // ROWS)
+
+        def turn() -> None:
+            self.traces.page = (self.traces.page + 1) % pages
+
+        return self._button("More channels", turn)
+
+    def _controls(self) -> QHBoxLayout:
+        self._note.setMaxLength(_LONGEST_NOTE)
+        self._note.setPlaceholderText(_NOTE_HINT)
+        self._note.returnPressed.connect(self._send_note)
+        stop = self._button("Stop", self._presser("escape"))
+        stop.setObjectName("stop")
+        row = QHBoxLayout()
+        row.addWidget(self._button("Go on", self._presser("space")))
+        row.addWidget(self._button("Pause", self._presser("p")))
+        row.addWidget(self._note, stretch=1)
+        row.addWidget(stop)
+        return row
+
+    def _button(self, text: str, act: Callable[[], None]) -> QPushButton:
+        button = QPushButton(text)
+        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        button.clicked.connect(lambda: act())
+        return button
+
+    def _presser(self, key: str) -> Callable[[], None]:
+        def press() -> None:
+            if key == "escape":
+                self._send_note()  # or it would be lost
+            self._send(Key(key))
+
+        return press
+
+    def _send_note(self) -> None:
+        if text := self._note.text().strip():
+            self._send(Note(text))
+        self._note.clear()
+        self.setFocus()
+
+
+def _shrinkable(label: QLabel) -> QLabel:
+    """A long name is cut off, and does not widen the window."""
+    label.setMinimumWidth(1)
+    return label

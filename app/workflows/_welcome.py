@@ -1,0 +1,109 @@
+"""The window that `start.py` ends in: the demo, and making a study folder."""
+
+from pathlib import Path
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import (
+    QDialog,
+    QFileDialog,
+    QHBoxLayout,
+    QLineEdit,
+    QPushButton,
+    QVBoxLayout,
+)
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.core._console import say
+from flickerlab.app.live._qt import application, plain_label
+from flickerlab.app.workflows._study import write_study
+
+_STYLE = """
+* { font-size: 14px; }
+#title { font-size: 24px; font-weight: 600; }
+#heading { font-size: 16px; font-weight: 600; margin-top: 14px; }
+#outcome { color: #17693c; }
+#outcome[failed="true"] { color: #c62828; }
+QPushButton { padding: 7px 16px; }
+QLineEdit { padding: 6px; }
+"""
+
+
+class Welcome(QDialog):
+    def __init__(self) -> None:
+        application()
+        super().__init__()
+        self.task_list: Path | None = None
+        self.setWindowTitle("Welcome to Flickerlab")
+        self.setStyleSheet(_STYLE)
+        self.setFixedWidth(640)
+        self._folder = QLineEdit(str(Path.home() / "flickerlab-study"))
+        self._outcome = plain_label(role="outcome")
+        self._outcome.setWordWrap(True)
+        self._outcome.setMinimumHeight(80)
+        self._outcome.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        demo, browse = QPushButton("Run the &demo"), QPushButton("&Browse…")
+        make, close = QPushButton("&Make the study folder"), QPushButton("&Close")
+        demo.clicked.connect(self.accept)
+        browse.clicked.connect(self._browse)
+        make.clicked.connect(self._make_study)
+        close.clicked.connect(self.reject)
+        make.setDefault(True)
+        self._lay_out(demo, browse, make, close)
+        self._folder.selectAll()
+        self._folder.setFocus()
+
+    def wants_demo(self) -> bool:
+        """Show the window until it is closed, or the demo is chosen."""
+        return self.exec() == QDialog.DialogCode.Accepted
+
+    def tell(self, outcome: str, *, failed: bool = False) -> None:
+        say(outcome)  # so that it is still in the Runner once this window has closed
+        self._outcome.setText(outcome)
+        self._outcome.setProperty("failed", failed)
+        self._outcome.setStyleSheet("")  # makes Qt look at the property again
+
+    def _lay_out(
+        self, demo: QPushButton, browse: QPushButton, make: QPushButton, close: QPushButton
+    ) -> None:
+        layout, left = QVBoxLayout(self), Qt.AlignmentFlag.AlignLeft
+        layout.setContentsMargins(26, 22, 26, 20)
+
+        def write(text: str, role: str = "") -> None:
+            label = plain_label(text, role)
+            label.setWordWrap(True)
+            layout.addWidget(label)
+
+        write("Flickerlab is ready", "title")
+        write("It has an environment of its own. Your PsychoPy is as it was.")
+        write("Try it", "heading")
+        write(
+            "Five trials with a simulated participant, and their report. The demo flickers, "
+            "which can trigger seizures in people with photosensitive epilepsy."
+        )
+        layout.addWidget(demo, alignment=left)
+        write("Start a study", "heading")
+        write("A study folder holds a script for each protocol, its settings, and the recordings.")
+        row = QHBoxLayout()
+        row.addWidget(self._folder)
+        row.addWidget(browse)
+        layout.addLayout(row)
+        layout.addWidget(make, alignment=left)
+        layout.addWidget(self._outcome)
+        layout.addWidget(close, alignment=Qt.AlignmentFlag.AlignRight)
+
+    def _browse(self) -> None:
+        if chosen := QFileDialog.getExistingDirectory(self, "The study folder", str(Path.home())):
+            self._folder.setText(str(Path(chosen)))
+
+    def _make_study(self) -> None:
+        try:
+            if not (typed := self._folder.text().strip()):
+                raise FlickerlabError("The study folder has no name. Type one, or press Browse.")
+            self.task_list, _ = write_study(Path.home() / Path(typed).expanduser())
+        except (FlickerlabError, OSError, RuntimeError, ValueError) as error:
+            self.tell(str(error).replace(" with --out", ""), failed=True)
+        else:
+            self.tell(
+                "The study folder is made. Close this window. Then, in the PsychoPy Runner, choose "
+                f"File > Open list, and open {self.task_list}"
+            )

@@ -1,0 +1,120 @@
+"""What Windows, macOS and BrainFlow's boards do differently, as far as it can be tried here."""
+
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from queue import SimpleQueue
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from flickerlab.app.acquisition import _board
+from flickerlab.app.core._channels import classify
+from flickerlab.app.core._naming import check_writable, recording_stem
+from flickerlab.app.core._process import Child
+from flickerlab.app.setup._system import supported_versions
+from flickerlab.stimuli._window import wait_after_swap
+from support.cli import refusal, result
+from support.files import TARGETS, flicker_file
+
+
+def test_wildcards_are_expanded_and_brackets_are_not():
+    for seed, name in enumerate(("a[1]_raw.fif", "a[2]_raw.fif", "a1_raw.fif")):
+        flicker_file(name, "123", seed=seed)
+    trials = result("analyze", "a[?]_raw.fif", *TARGETS, "--no-study")["trials"]
+    assert {Path(trial["recording"]).name for trial in trials} == {"a[1]_raw.fif", "a[2]_raw.fif"}
+    assert result("info", "a1*")["events"] == {"1": 1, "2": 1, "3": 1}
+    assert "3 files match" in refusal("info", "*.fif")
+    assert "No file matches" in refusal("analyze", "*.xdf")
+
+
+def test_a_folder_that_refuses_files_is_tried_once(monkeypatch):
+    tried = []
+
+    def refuse(path, *arguments, **options):
+        tried.append(path)
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(Path, "open", refuse)
+    with pytest.raises(ValueError, match="Access is denied"):
+        check_writable(Path())
+    assert len(tried) == 1
+
+
+def test_codes_that_differ_only_in_case_get_folders_that_differ_otherwise():
+    codes = [("ab", "x"), ("AB", "x"), ("Ab", "x"), ("ab", "X")]
+    folders = []
+    for participant, session in codes:
+        folders.append(recording_stem(Path(), participant, session, "select").parent)
+        folders[-1].mkdir(parents=True)
+    assert len({str(folder).lower() for folder in folders}) == len(codes)
+    assert folders[0] == Path("sub-ab/ses-x/eeg").resolve()
+    assert [recording_stem(Path(), *code, "select").parent for code in codes] == folders
+
+
+def test_a_windowed_flip_can_be_made_to_wait_after_its_swap(window):
+    steps = []
+    handle = SimpleNamespace(flip=lambda: steps.append("swap"), set_vsync=steps.append)
+    wait_after_swap(handle, lambda: steps.append("wait"))
+    handle.flip()
+    assert steps == [False, "swap", "wait"]
+
+
+def test_no_thread_of_a_helper_blocks_on_standard_input(monkeypatch, tmp_path):
+    (tmp_path / "reader.py").write_text(
+        "import os\nfrom flickerlab.app.core._process import Helper\n"
+        "class Reader(Helper):\n"
+        "    def take(self, messages):\n"
+        "        self.parent.send(os.read(0, 1))\n"
+        "        self.done = True\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    inbox = SimpleQueue()
+    child = Child("reader", "reader:Reader", inbox)
+    assert inbox.get(timeout=60) == b""
+    child.stop(patience=5)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="closes the streams through a shell")
+def test_a_command_works_without_standard_streams():
+    command = ["sh", "-c", 'exec "$@" <&- >&- 2>&-', "-", sys.executable, "-m", "flickerlab.app"]
+    assert subprocess.call([*command, "init", "study", "--json"]) == 0
+    assert Path("study/flickerlab.psyrun").is_file()
+
+
+def test_windows_gets_a_python_that_pywinhook_has_wheels_for():
+    assert set(supported_versions("win32")) == {"3.10", "3.11"}
+    assert "3.12" in supported_versions("darwin")
+
+
+def test_an_athena_has_eight_eeg_channels():
+    from brainflow.board_shim import BoardShim
+
+    description = BoardShim.get_board_descr(_board.board_ids()["muse-s-athena"])
+    declared = _board._channels(description, is_muse=True)
+    noise = np.random.default_rng(0).normal(size=(500, len(declared)))
+    eeg = [channel.name for channel in classify(declared, noise) if channel.kind == "eeg"]
+    assert eeg == ["TP9", "AF7", "AF8", "TP10", "Extra1", "Extra2", "Extra3", "Extra4"]
+    assert _board.board_source("muse-s-athena", None).closing_seconds > 2 * 4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="imitates the dongle on a pseudo-terminal")
+@pytest.mark.parametrize("photodiode", [False, True])
+def test_a_cyton_is_switched_to_analog_mode_for_a_photodiode(photodiode):
+    ours, theirs = os.openpty()
+    heard = bytearray()
+
+    def answer():
+        while (letter := os.read(ours, 1)) != b"b":  # until it is told to stream
+            heard.extend(letter)
+            os.write(ours, b"OpenBCI V3 8-16 channel $$$" if letter in b"vd2" else b"")
+
+    dongle = threading.Thread(target=answer, daemon=True)
+    dongle.start()
+    board, _ = _board._started_board(_board.OpenBoard("cyton", os.ttyname(theirs), photodiode))
+    dongle.join(30)
+    board.release_session()
+    assert (b"/2" in heard) == photodiode
