@@ -1,7 +1,6 @@
 """`start.py` from a Python without Flickerlab. A whole set-up is opt-in."""
 
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +10,7 @@ import pytest
 
 from flickerlab.app.files._reader import read_recording
 from support.cli import Running, survivors
-from support.data import ROOT
+from support.data import project_copy
 from support.desktop import Desktop, wait_for
 
 OLD_PYTHON = os.environ.get("FLICKERLAB_OLD_PYTHON")
@@ -20,8 +19,7 @@ NO_STREAMS = ["sh", "-c", 'exec "$@" <&- >&- 2>&-', "-"]
 
 @pytest.fixture
 def project(tmp_path):
-    left_out = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__", "recordings")
-    return shutil.copytree(ROOT, tmp_path / "Flickerlab é", ignore=left_out)
+    return project_copy(tmp_path / "Flickerlab é")
 
 
 @pytest.mark.parametrize(

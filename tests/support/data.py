@@ -1,6 +1,7 @@
 """The public recordings, which are not part of the project."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,9 @@ def recordings(pattern):
     if not found:
         pytest.skip(f"no public recordings match {pattern}; point FLICKERLAB_DATA at them")
     return found
+
+
+def project_copy(folder):
+    """The project as a user gets it."""
+    left_out = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__", "recordings")
+    return shutil.copytree(ROOT, folder, ignore=left_out)
