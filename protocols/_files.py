@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.protocols._base import FORMAT_VERSION, FROM_FILE, BaseProtocol
 from flickerlab.protocols._kinds import kind_names, schema_of
-from flickerlab.protocols._text import encoding_of
+from flickerlab.protocols._text import encoding_of, looks_western
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -97,7 +97,8 @@ def _read(path: Path) -> str:
         text = content.decode("cp1252", errors="replace")
         for number, line in enumerate(text.split("\n"), start=1):
             setting = re.sub(r'#[^"]*$|^\s*(#|description\b).*', "", line, flags=re.IGNORECASE)
-            if not setting.isascii():
+            is_garbled = re.match(r"(?i)\s*description", line) and not looks_western(line)
+            if is_garbled or not setting.isascii():
                 raise FlickerlabError(
                     f"{path}, line {number}: a character is in an unknown encoding. "
                     "Save the file as UTF-8."

@@ -14,7 +14,9 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.signal._rate import rate_is_in_doubt, true_rate
 from flickerlab.app.acquisition._lsl import describe, find_stream, stream_channels, visible_streams
-from flickerlab.app.core._channels import Channel, classify
+from flickerlab.app.core._channels import Channel
+from flickerlab.app.core._classifying import classify
+from flickerlab.app.core._layouts import by_layout
 
 MAX_RATE = 20_000
 SILENCE = 1.5  # s without a sample before a stream counts as lost
@@ -152,7 +154,8 @@ class EegInlet:
                 f"{describe(info)} sends {sfreq:g} samples a second, and EEG needs 20 to "
                 f"{MAX_RATE}. Choose the raw EEG stream with --stream, or change its rate."
             )
-        channels = classify(stream_channels(info), np.concatenate([c.samples for c in chunks]))
+        samples = np.concatenate([chunk.samples for chunk in chunks])
+        channels = classify(by_layout(stream_channels(info), samples)[0], samples, amplifier=True)
         return StreamFacts(describe(info), info.as_xml(), channels, declared, sfreq), chunks
 
     def pull(self) -> Chunk | None:

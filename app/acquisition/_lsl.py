@@ -64,7 +64,9 @@ def describe(info: Any) -> str:
 
 
 def is_eeg(info: Any) -> bool:
-    return info.type().strip().lower() in ("eeg", "exg") and _is_numeric(info)
+    """A Unicorn's program gives its stream the type Data, and a name that begins with UN-."""
+    is_unicorn = info.name().startswith("UN-") and info.type() == "Data"
+    return (is_unicorn or info.type().strip().lower() in ("eeg", "exg")) and _is_numeric(info)
 
 
 def _is_numeric(info: Any) -> bool:

@@ -1,4 +1,4 @@
-"""`analyze`, `calibrate` and `info`."""
+"""`analyze`, `calibrate` and `detect`."""
 
 import contextlib
 import dataclasses
@@ -12,7 +12,9 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._console import warn
 from flickerlab.app.core._model import load_model
 from flickerlab.app.core._naming import check_writable
+from flickerlab.app.files._formats import is_folder, of_one_task, with_folders_opened
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._task import Request
 
 _NEW_OBJECTS = 200_000  # between two garbage collections
@@ -20,11 +22,24 @@ _NEW_OBJECTS = 200_000  # between two garbage collections
 
 def request_of(arguments: Namespace) -> Request:
     flags = {name: value for name, value in vars(arguments).items() if value is not None}
+    flags["in_folder"] = any(map(is_folder, flags.get("recordings", ())))
     if "model" in flags:
         flags["model"] = load_model(flags["model"])
     return Request(
         **{f.name: flags[f.name] for f in dataclasses.fields(Request) if f.name in flags}
     )
+
+
+def chosen_files(arguments: Namespace) -> list[Path]:
+    """A folder stands for its recordings of one task."""
+    paths = with_folders_opened(arguments.recordings)
+    is_narrowed = arguments.task or paths != arguments.recordings
+    return of_one_task(paths, arguments.task) if is_narrowed else paths
+
+
+def _read_all(arguments: Namespace) -> list[Recording]:
+    hints = request_of(arguments).hints
+    return [read_recording(path, **hints) for path in chosen_files(arguments)]
 
 
 def report_stem(paths: list[Path], out: Path) -> Path:
@@ -51,14 +66,18 @@ def _collecting_seldom() -> Iterator[None]:
 def analyze(arguments: Namespace) -> dict[str, Any]:
     from flickerlab.app.workflows._analyze import analyze_and_report
 
-    stem = report_stem(arguments.recordings, arguments.out)
-    return analyze_and_report(arguments.recordings, request_of(arguments), stem)
+    paths = chosen_files(arguments)
+    stem = report_stem(paths, arguments.out)
+    return analyze_and_report(paths, request_of(arguments), stem)
 
 
 def calibrate(arguments: Namespace) -> dict[str, Any]:
     from flickerlab.app.workflows._calibrate import calibrate_and_save
 
-    recordings = [read_recording(path, sfreq=arguments.sfreq) for path in arguments.recordings]
+    recordings = _read_all(arguments)
+    for recording in recordings:
+        for warning in recording.warnings:
+            warn(f"{recording.path.name}: {warning}")
     return calibrate_and_save(recordings, request_of(arguments), arguments.out)
 
 
@@ -67,9 +86,10 @@ def detect(arguments: Namespace) -> dict[str, Any]:
     from flickerlab.app.paradigms.led_imagery._report import detection_results
     from flickerlab.protocols._led_imagery import Detector
 
-    stem = report_stem(arguments.recordings, arguments.out)
+    recordings = _read_all(arguments)
+    stem = report_stem([recording.path for recording in recordings], arguments.out)
     detection = detect_response(
-        [read_recording(path, sfreq=arguments.sfreq) for path in arguments.recordings],
+        recordings,
         arguments.event,
         Detector(epoch=arguments.epoch, band=arguments.band, alpha=arguments.alpha),
         channels=arguments.channels or (),
@@ -77,34 +97,3 @@ def detect(arguments: Namespace) -> dict[str, Any]:
         study=arguments.study,
     )
     return detection_results(detection).publish(stem)
-
-
-def info(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app.core._channels import pick
-
-    recording = read_recording(arguments.recording, sfreq=arguments.sfreq)
-    eeg = recording.eeg_names
-    if arguments.channels:
-        chosen = pick(recording.channels, arguments.channels)
-        eeg = [recording.channels[index].name for index in chosen]
-    others = {c.name: c.kind for c in recording.channels if c.name not in eeg}
-    events, session = recording.event_counts, recording.session
-    print(f"{recording.seconds:.1f} s at {recording.sfreq:g} Hz, with {len(recording.gaps)} gaps")
-    if recording.epoch_starts:
-        print(f"{len(recording.epoch_starts)} epochs, each of which is a trial")
-    print(f"EEG channels ({len(eeg)}): {', '.join(eeg) or 'none'}")
-    print(f"Other channels: {', '.join(f'{n} ({kind})' for n, kind in others.items()) or 'none'}")
-    print(f"Events: {', '.join(f'{n} ({count})' for n, count in events.items()) or 'none'}")
-    if session:
-        print(f"{session.protocol.name}, participant {session.participant}, {session.started}")
-    for warning in recording.warnings:
-        warn(warning)
-    return {
-        "sfreq": recording.sfreq,
-        "eeg_channels": eeg,
-        "other_channels": others,
-        "seconds": recording.seconds,
-        "events": events,
-        "gaps": len(recording.gaps),
-        "warnings": recording.warnings,
-    }

@@ -7,14 +7,18 @@ from flickerlab.app.core._console import warn
 
 
 def export(arguments: Namespace) -> dict[str, Any]:
+    from flickerlab.app.cli._analyze import request_of
+    from flickerlab.app.files._bids_writer import Labels
     from flickerlab.app.files._export import export as write
+    from flickerlab.app.files._formats import with_folders_opened
     from flickerlab.app.files._reader import read_recording
+    from flickerlab.app.offline._trials import flags_by_number
 
-    written = []
-    labels = {key: getattr(arguments, key) for key in ("participant", "task", "mains")}
-    for path in arguments.recordings:
-        recording = read_recording(path, sfreq=arguments.sfreq)
-        written.append(str(write(recording, arguments.format, arguments.out, **labels)))
+    written, labels = [], Labels(arguments.participant, arguments.task)
+    for path in with_folders_opened(arguments.recordings):
+        recording = read_recording(path, **request_of(arguments).hints)
+        details = {"mains": arguments.mains, "flags": flags_by_number(recording)}
+        written.append(str(write(recording, arguments.format, arguments.out, labels, **details)))
         print(written[-1])
         for warning in recording.warnings:
             warn(f"{path.name}: {warning}")

@@ -1,12 +1,11 @@
 """The groups of flags that several commands share."""
 
-from argparse import Action, ArgumentParser, BooleanOptionalAction, Namespace
+from argparse import Action, ArgumentParser, BooleanOptionalAction, Namespace, _ArgumentGroup
 from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis.decoders._table import BUILT_IN, decoder_flags
 from flickerlab.app.cli._values import (
-    classes,
     layers,
     names,
     number,
@@ -28,7 +27,7 @@ def add_decoder(parser: ArgumentParser, default: str, family: str | None = None)
     parser.add_argument("--decoder", action=_DecoderFlag, metavar="NAME", help=help_text)
 
 
-def add_channels(parser: ArgumentParser) -> None:
+def add_channels(parser: "ArgumentParser | _ArgumentGroup") -> None:
     parser.add_argument(
         "--channels",
         type=names,
@@ -56,18 +55,30 @@ def add_confidence(parser: ArgumentParser) -> None:
 
 
 def add_file(parser: ArgumentParser) -> None:
-    add_channels(parser)
-    parser.add_argument(
-        "--sfreq", type=number(1, 1e5), metavar="HZ", help="the rate, where the file cannot say"
-    )
+    group = parser.add_argument_group("where a file cannot say, or says it wrongly")
+    add = group.add_argument
+    add_channels(group)
+    add("--sfreq", type=number(1, 1e5), metavar="HZ", help="the sampling rate")
+    add("--events", metavar="FILE_OR_COLUMN", help="a table; or columns, a stream or a variable")
+    add("--stream", metavar="NAME", help="of the EEG in an XDF file, by name or source ID")
+    add("--unit", metavar="uV", help="of the EEG: V, mV, uV or nV")
+    add("--variable", metavar="NAME", help="of the EEG in a MATLAB or NumPy file, such as s6.train")
+    add("--axes", type=names, metavar="trial,channel,sample", help="its axes; `target` is one too")
+    add("--onset", type=number(0, 600), metavar="S", help="how far into its epochs the event lies")
+
+
+def add_recordings(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recordings", type=Path, nargs="+", metavar="REC", help="files, folders or a BIDS data set")
+    add("--task", help="take only the recordings whose names hold this BIDS task")
 
 
 def add_label(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("recordings", type=Path, nargs="+", metavar="REC", help="Flickerlab's need no flags")
+    add_recordings(parser)
     meaning = parser.add_mutually_exclusive_group().add_argument
     meaning("--targets", type=targets, metavar="2=13,3=21", help="each event's frequency")
-    meaning("--classes", type=classes, metavar="T1,T2", help="tasks' events, or file name endings")
+    meaning("--classes", type=names, metavar="T1,T2", help="tasks' events, or file name endings")
     add("--phases", type=phases, metavar="1=0,2=0.25", help="in cycles; flicker began at the event")
     add("--refresh-rate", type=number(24, 520), metavar="HZ", help="of that screen (default: 60)")
     add("--hidden", type=layers, metavar="50,30", help="hidden units of mlp and committee")

@@ -128,7 +128,7 @@ def _files(commands: Any) -> None:
     add("--participant", help="for BIDS, where the file does not say")
     add("--task", help="for BIDS, in place of the protocol's name")
     add("--mains", type=int, choices=(50, 60), help="for BIDS, the power line's frequency")
-    add("--sfreq", type=number(1, 1e5), metavar="HZ", help="the rate, where the file cannot say")
+    flags.add_file(export)
 
     init = _command(commands, "init", "_files:init", "write a study folder for the PsychoPy Runner")
     init.add_argument("folder", type=Path, metavar="DIR")
@@ -160,7 +160,7 @@ def _calibrate(commands: Any) -> None:
 def _detect(commands: Any) -> None:
     parser = _command(commands, "detect", "_analyze:detect", "test for a response to an event")
     add = parser.add_argument
-    add("recordings", type=Path, nargs="+", metavar="REC")
+    flags.add_recordings(parser)
     add("--event", required=True, help="its name, as `info` lists it")
     add("--epoch", type=interval, default=(-0.7, 2), metavar="S:S", help="as in --epoch=-0.7:2")
     add("--band", type=band, default=(0.1, 1), metavar="HZ:HZ", help="default: 0.1:1")
@@ -171,8 +171,10 @@ def _detect(commands: Any) -> None:
 
 
 def _info(commands: Any) -> None:
-    parser = _command(commands, "info", "_analyze:info", "say what a file holds")
-    parser.add_argument("recording", type=Path, metavar="REC")
+    parser = _command(commands, "info", "_info:info", "say what a file holds, and on what grounds")
+    add = parser.add_argument
+    add("recording", type=Path, metavar="REC")
+    add("--preview", type=Path, nargs="?", const=Path("preview.png"), metavar="PNG", help="draw it")
     flags.add_file(parser)
 
 

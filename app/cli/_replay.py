@@ -11,7 +11,7 @@ from flickerlab.app.workflows import _analyze
 
 
 def replay(arguments: Namespace) -> dict[str, Any]:
-    recording = read_recording(arguments.recording, sfreq=arguments.sfreq)
+    recording = read_recording(arguments.recording, **request_of(arguments).hints)
     for warning in recording.warnings:
         warn(warning)
     if arguments.lsl:

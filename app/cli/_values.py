@@ -3,6 +3,7 @@
 import glob
 import math
 import os
+import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from fractions import Fraction
@@ -58,11 +59,17 @@ def number(low: float, high: float, kind: type = float) -> Callable[[str], float
     return parse
 
 
+def _pairs(text: str) -> list[tuple[str, str]]:
+    """EVENT=VALUE, or nothing. An event may hold commas, as only one after a number ends a pair."""
+    pairs = re.findall(r"(?s)(.*?)=(\s*[-+.\d][^,=]*|[^,=]*$)(?:,|$)", text.strip().rstrip(","))
+    is_whole = ",".join(map("=".join, pairs)) == text.strip().rstrip(",")
+    return pairs if is_whole and all(event.strip() for event, _ in pairs) else []
+
+
 def targets(text: str) -> dict[str, float]:
-    pairs = [part.rpartition("=") for part in names(text)]
-    if not all(event for event, _, _ in pairs):
+    if not (pairs := _pairs(text)):
         raise ArgumentTypeError("give EVENT=HZ pairs separated by commas, such as 2=13,3=21")
-    found = {event.strip(): frequency(hertz) for event, _, hertz in pairs}
+    found = {event.strip(): frequency(hertz) for event, hertz in pairs}
     if len(set(found.values())) < len(pairs):
         raise ArgumentTypeError("an event or a frequency is there twice; give each once")
     return found
@@ -85,21 +92,14 @@ def band(text: str) -> tuple[float, float]:
     return max(low, 1e-6), high
 
 
-def classes(text: str) -> list[str]:
-    found = names(text)
-    if len(set(found)) != len(found) or len(found) < 2:
-        raise ArgumentTypeError("give two or more different events, such as T1,T2")
-    return found
-
-
 def layers(text: str) -> list[int]:
     return [int(number(1, 1000, int)(units)) for units in names(text)]
 
 
 def phases(text: str) -> dict[str, float]:
-    pairs = [part.rpartition("=") for part in names(text)]
-    found = {event.strip(): _ratio(cycles) for event, _, cycles in pairs}
-    if not all(event and abs(cycles) <= 1 for event, cycles in found.items()):
+    pairs = _pairs(text)
+    found = {event.strip(): _ratio(cycles) for event, cycles in pairs}
+    if not (found and all(abs(cycles) <= 1 for cycles in found.values())):
         raise ArgumentTypeError(
             "give EVENT=CYCLES pairs from -1 to 1, such as 1=0,2=0.25; a quarter cycle is π/2"
         )

@@ -2,6 +2,9 @@
 
 import contextlib
 import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,55 +13,140 @@ import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
-from flickerlab.app.core._channels import EEG, OTHER, TRIGGER, Channel, classify
-from flickerlab.app.files._recording import Event, Recording, trigger_events
+from flickerlab.app.core._channels import EEG, ELECTRODES, OTHER, TRIGGER, Channel
+from flickerlab.app.core._classifying import classify
+from flickerlab.app.files._hints import Hints
+from flickerlab.app.files._recording import EXPORTER, GAP, PADDING, SIMULATED, Event, Recording
+from flickerlab.app.files._triggers import take_column_events, trigger_sources
 
-_SHORTEST_TRIAL = 1.0  # s; a shorter annotation is the length of a trigger pulse
-_KINDS = {"eeg": EEG, "stim": TRIGGER}
+_KINDS = {"stim": TRIGGER} | {kind: kind for kind in ELECTRODES}
+_FORMATS = {".vhdr": "BrainVision", ".set": "EEGLAB", ".gz": "FIF"}
 
 
-def read_with_mne(path: Path, sfreq: float | None = None) -> Recording:
+def read_with_mne(path: Path, hints: Hints) -> Recording:
+    with blaming_file(path):
+        raw = open_with_mne(path)
+        origin = _restore_export(raw, path)
+    grounds = "Flickerlab's export" if origin else ""
+    recording = recording_from(raw, path, hints, grounds)
+    if not recording.epoch_starts:
+        with blaming_file(path):
+            recording.events, recording.event_grounds = _listed_events(raw, path, recording.sfreq)
+        drop_filling(recording)
+        if origin:  # its annotations are all of its events
+            recording.sources |= trigger_sources(recording)
+        else:
+            take_column_events(recording)
+    recording.simulated = SIMULATED in origin
+    return recording
+
+
+@contextlib.contextmanager
+def blaming_file(path: Path) -> Iterator[None]:
     try:
-        raw = _open(path)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # what matters is found and said in our own words
+            yield
     except Exception as error:
         reason = str(error).strip().split("\n")[0][:200] or type(error).__name__
         raise FlickerlabError(
             f"{path} could not be read ({reason}). Check that it is complete, with its companion "
             "files beside it, or export it as EDF, FIF, XDF or CSV."
         ) from error
-    is_epoched = isinstance(raw, mne.BaseEpochs)
-    samples = (np.hstack(list(raw.get_data())) if is_epoched else raw.get_data()).T
-    stated = float(raw.info["sfreq"])
-    rate = sfreq or stated
-    stamps = np.arange(len(samples)) / rate
-    declared = [
-        Channel(name, _KINDS.get(kind, OTHER), "volts" if kind == "eeg" else "")
-        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    ]
-    channels = classify(declared, samples)
-    if is_epoched:
-        starts = list(range(0, len(samples), len(raw.times)))
-        events = _epoch_events(raw, starts, rate)
-        return Recording(path, samples, stamps, rate, channels, events, epoch_starts=starts)
-    events = [
-        Event(index / rate, name, lasts=lasts if lasts >= _SHORTEST_TRIAL else np.inf)
-        for index, name, lasts in _listed_events(raw, path)
-    ]
-    listed = {(round(event.time * rate), event.name) for event in events}
-    for index in (index for index, channel in enumerate(channels) if channel.kind == TRIGGER):
-        found = trigger_events(_trigger_codes(samples[:, index], declared[index], path), stamps)
-        events += [event for event in found if (round(event.time * rate), event.name) not in listed]
-    return Recording(path, samples, stamps, rate, channels, events)
 
 
-def _open(path: Path) -> Any:
-    """A FIF file may hold epochs, whatever it is called."""
+def open_with_mne(path: Path) -> Any:
+    """A FIF or EEGLAB file may hold epochs, whatever it is called."""
     if path.name.lower().endswith((".fif", ".fif.gz")):
         with contextlib.suppress(ValueError):
             epochs = mne.read_epochs(path, verbose="error")
             if len(epochs):
                 return epochs
-    return mne.io.read_raw(path, preload=True, verbose="error")
+    try:
+        return mne.io.read_raw(path, preload=True, verbose="error")
+    except TypeError:  # which is how it refuses EEGLAB's epochs
+        if path.suffix.lower() != ".set":
+            raise
+        return mne.read_epochs_eeglab(path, verbose="error")
+
+
+def recording_from(raw: Any, path: Path, hints: Hints, grounds: str) -> Recording:
+    """Without events, unless it holds epochs. With `grounds`, the channels' types are believed."""
+    is_epoched = isinstance(raw, mne.BaseEpochs)
+    samples = (np.hstack(list(raw.get_data())) if is_epoched else raw.get_data()).T
+    declared = [
+        Channel(
+            name,
+            _KINDS.get(kind, OTHER),
+            "volts" if kind in ELECTRODES else "",
+            bad=name in raw.info["bads"],
+            grounds=grounds,
+        )
+        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    ]
+    for index in (index for index, channel in enumerate(declared) if channel.kind == TRIGGER):
+        if path.suffix.lower() == ".bdf":  # the bits above the sixteenth are BioSemi's own status
+            samples[:, index] = samples[:, index].astype(np.int64) & 0xFFFF
+    channels = classify(declared, samples)
+    for index, channel in enumerate(channels):
+        if channel.kind == TRIGGER and declared[index].kind == EEG:
+            samples[:, index] = _as_codes(samples[:, index])
+            channels[index] = replace(channel, unit="")
+    rate = hints.sfreq or float(raw.info["sfreq"])
+    recording = Recording(path, samples, np.arange(len(samples)) / rate, rate, channels, [])
+    recording.format = _FORMATS.get(path.suffix.lower(), path.suffix[1:].upper())
+    recording.started, recording.first_sample = raw.info["meas_date"], getattr(raw, "first_samp", 0)
+    if is_epoched:
+        recording.epoch_starts = list(range(0, len(samples), len(raw.times)))
+        recording.events = _epoch_events(raw, recording.epoch_starts, rate)
+        recording.event_grounds = ["each epoch's own"]
+    return recording
+
+
+def drop_filling(recording: Recording) -> None:
+    """An export fills gaps and pads its end. Those samples were never taken."""
+    filled = np.zeros(len(recording.stamps), bool)
+    for event in recording.events:
+        if event.name in (GAP, PADDING):
+            ends = np.round(np.array([event.time, event.time + event.duration]) * recording.sfreq)
+            filled[slice(*np.maximum(ends, 0).astype(int))] = True
+    recording.events = [event for event in recording.events if event.name not in (GAP, PADDING)]
+    if filled.any() and not filled.all():
+        recording.samples, recording.stamps = recording.samples[~filled], recording.stamps[~filled]
+
+
+def timed_events(notes: Any, stretch: float, first_time: float = 0.0) -> list[Event]:
+    """From MNE's annotations. `stretch` is the file's rate over the one that is used."""
+    rows = zip(notes["onset"], notes["description"], notes["duration"], strict=True)
+    return [
+        Event.lasting(stretch * float(onset - first_time), str(name), stretch * float(duration))
+        for onset, name, duration in rows
+        if not name.startswith("[Total time]")  # some EDF writers' note of the file's length
+    ]
+
+
+def _as_codes(values: Array) -> Array:
+    """MNE takes the codes for microvolts where the channel's unit says so."""
+    return np.round(values * 1e6) if np.abs(values).max() < 1 else values
+
+
+def _restore_export(raw: Any, path: Path) -> str:
+    """What a file that Flickerlab exported says of itself. In EDF, that includes the types."""
+    if path.suffix.lower() != ".edf":
+        description = raw.info["description"] or ""
+        return description if description.startswith(EXPORTER) else ""
+    with path.open("rb") as file:
+        origin = file.read(168)[88:].decode("latin-1")
+    if EXPORTER not in origin:
+        return ""
+    import edfio
+
+    described = [signal.transducer_type.lower() for signal in edfio.read_edf(path).signals]
+    by_name = dict(zip(raw.ch_names, described, strict=True))
+    kinds = {name: text.partition(",")[0] for name, text in by_name.items()}
+    raw.set_channel_types(kinds, on_unit_change="ignore")
+    raw.info["bads"] = [name for name, text in by_name.items() if text.endswith("bad")]
+    return origin
 
 
 def _epoch_events(epochs: Any, starts: list[int], rate: float) -> list[Event]:
@@ -71,23 +159,14 @@ def _epoch_events(epochs: Any, starts: list[int], rate: float) -> list[Event]:
     ]
 
 
-def _trigger_codes(values: Array, declared: Channel, path: Path) -> Array:
-    if declared.kind == EEG and np.abs(values).max() < 1:
-        return np.round(values * 1e6)  # MNE took the codes for microvolts
-    # BioSemi keeps the amplifier's own status in the bits above the sixteenth.
-    return values.astype(np.int64) & 0xFFFF if path.suffix.lower() == ".bdf" else values
-
-
-def _listed_events(raw: Any, path: Path) -> list[tuple[float, str, float]]:
-    """(sample, name, seconds) from an events file beside a FIF, or else from the annotations."""
+def _listed_events(raw: Any, path: Path, rate: float) -> tuple[list[Event], list[str]]:
+    """From an events file beside a FIF, or else from the annotations; and which it was."""
     base = re.sub(r"([-_](raw|eeg))?\.fif(\.gz)?$", "", path.name)
     for ending in ("-eve.fif", "_eve.fif", "_raw-eve.fif"):
         if base != path.name and (beside := path.with_name(base + ending)).exists():
-            listed = mne.read_events(beside, verbose="error")
-            return [(int(sample) - raw.first_samp, str(code), 0.0) for sample, _, code in listed]
-    notes = raw.annotations
-    return [
-        (float(onset - raw.first_time) * raw.info["sfreq"], str(name), float(lasts))
-        for onset, name, lasts in zip(notes.onset, notes.description, notes.duration, strict=True)
-        if not name.startswith("[Total time]")  # some EDF writers' note of the file's length
-    ]
+            listed = mne.read_events(beside, verbose="error").tolist()
+            events = [Event((at - raw.first_samp) / rate, str(code)) for at, _, code in listed]
+            return events, [beside.name]
+    notes = {key: getattr(raw.annotations, key) for key in ("onset", "description", "duration")}
+    events = timed_events(notes, raw.info["sfreq"] / rate, raw.first_time)
+    return events, ["its annotations"] * bool(events)

@@ -1,71 +1,138 @@
 """A recording as an MNE `Raw`."""
 
 import warnings
+from collections.abc import Sequence
+from datetime import timezone
 from pathlib import Path
 
 import mne
 import numpy as np
 
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
 from flickerlab.analysis.signal._sites import site_of
-from flickerlab.app.core._channels import EEG, Channel
+from flickerlab.app.core._channels import EEG, ELECTRODES, OTHER, TRIGGER, Channel
+from flickerlab.app.core._classifying import kind_by_name
 from flickerlab.app.files._reader import read_recording
-from flickerlab.app.files._recording import Recording
+from flickerlab.app.files._recording import EXPORTER, GAP, SIMULATED, Event, Recording
+from flickerlab.app.files._units import eeg_unit, volts_in
 
-_VOLTS = {"v": 1.0, "volt": 1.0, "mv": 1e-3, "millivolt": 1e-3, "nv": 1e-9}
-_VOLTS |= dict.fromkeys(("uv", "µv", "μv", "microvolt"), 1e-6)
+_MOST_FILLED = 2e8  # values
 
 
-def load_raw(path: str | Path, *, sfreq: float | None = None) -> mne.io.BaseRaw:
+def load_raw(
+    path: str | Path,
+    *,
+    sfreq: float | None = None,
+    events: str | Path | None = None,
+    stream: str | None = None,
+    unit: str | None = None,
+    channels: Sequence[str] = (),
+    variable: str | None = None,
+    axes: Sequence[str] = (),
+) -> mne.io.BaseRaw:
     """Load any recording that Flickerlab reads.
 
     Parameters
     ----------
     path : str or Path
-    sfreq : float, optional
-        The sampling rate in Hz, where the file cannot say.
+    sfreq, events, stream, unit, channels, variable, axes : optional
+        As the flags of `flickerlab info`, where the file cannot say or says it wrongly.
 
     Returns
     -------
     mne.io.Raw
-        EEG in volts, other channels as `misc`. Events are annotations on their nearest sample,
-        named as `flickerlab info` lists them. `BAD_gap` marks each place where samples were lost.
+        EEG, EOG, ECG and EMG in volts, triggers as `stim`, and other channels as `misc`. Events are
+        annotations on their nearest sample, named as `flickerlab info` lists them. Lost samples are
+        filled in with a straight line, and marked `BAD_gap`.
     """
-    recording = read_recording(path, sfreq=sfreq)
-    raw = to_raw(recording)
+    recording = read_recording(
+        path,
+        sfreq=sfreq,
+        events=events and str(events),
+        stream=stream,
+        unit=unit,
+        channels=channels,
+        variable=variable,
+        axes=axes,
+    )
+    raw = to_raw(recording, placed_events(recording))
     for warning in recording.warnings:
         warnings.warn(warning, stacklevel=2)
     return raw
 
 
-def to_raw(recording: Recording) -> mne.io.BaseRaw:
-    """Adds to the recording's warnings what it had to assume."""
-    channels, data = recording.channels, recording.samples.T.astype(float)
-    eeg = [index for index, channel in enumerate(channels) if channel.kind == EEG]
-    scales = [_VOLTS.get(channels[index].unit.lower().removesuffix("s")) for index in eeg]
-    if None in scales:
-        steps = np.nanmedian(np.abs(np.diff(data[eeg, :10_000])), axis=1)
-        guess = 1e-6 if np.nanmax(steps) > 1e-2 else 1.0
-        unit = "volts" if guess == 1 else "microvolts"
-        recording.warnings.append(f"The file does not give the EEG's unit. It is taken as {unit}.")
-        scales = [scale or guess for scale in scales]
-    data[eeg] *= np.array(scales)[:, None]
-    kinds = ["eeg" if channel.kind == EEG else "misc" for channel in channels]
-    raw = mne.io.RawArray(
-        data, mne.create_info(_names(channels), recording.sfreq, kinds), verbose="error"
-    )
-    slack = 1 / recording.sfreq
-    inside = [
-        e for e in recording.events if recording.start - slack <= e.time <= recording.times[-1]
-    ]
+def placed_events(recording: Recording) -> list[tuple[int, Event]]:
+    """The events and the gaps, each with its sample once the gaps are filled."""
+    places, slack = _places(recording), 1 / recording.sfreq
+    first, last = recording.start - slack, recording.times[-1] + slack / 2
+    inside = [event for event in recording.events if first <= event.time <= last]
     if outside := len(recording.events) - len(inside):
         recording.warnings.append(f"{outside} events lie outside the EEG and are left out.")
-    notes = [(recording.index_at(e.time), e.lasts, e.name) for e in inside]
-    notes += [(gap.index, 0.0, "BAD_gap") for gap in recording.gaps]
-    if notes:
-        samples, lengths, names = zip(*notes, strict=True)
-        onsets, durations = np.array(samples) / recording.sfreq, np.nan_to_num(lengths, posinf=0)
-        raw.set_annotations(mne.Annotations(onsets, durations, names), verbose="error")
+    samples = np.round(np.interp([event.time for event in inside], recording.times, places))
+    placed = list(zip(samples.astype(int).tolist(), inside, strict=True))
+    for gap in recording.gaps:
+        start = int(places[gap.index - 1]) + 1 if gap.index else 0
+        lost = int(places[gap.index]) - start
+        placed.append((start, Event(np.nan, GAP, duration=lost / recording.sfreq)))
+    # MNE filters each stretch between such edges apart.
+    placed += [(start, Event(np.nan, "EDGE boundary")) for start in recording.epoch_starts[1:]]
+    return sorted(placed, key=lambda pair: pair[0])
+
+
+def to_raw(recording: Recording, events: Sequence[tuple[int, Event]]) -> mne.io.BaseRaw:
+    """Adds to the recording's warnings what it had to assume."""
+    channels, rate = recording.channels, recording.sfreq
+    types = [mne_type(channel) for channel in channels]
+    data = _filled(recording, types)
+    unit, is_guessed = eeg_unit(recording)
+    if is_guessed and recording.eeg_names:
+        recording.warnings.append(
+            f"The file does not give the EEG's unit. It is taken as {unit}; --unit gives another."
+        )
+    for index in (index for index, kind in enumerate(types) if kind in ELECTRODES):
+        data[index] *= volts_in(channels[index].unit) or volts_in(unit)
+    info = mne.create_info(_names(channels), rate, types)
+    info["bads"] = [name for name, c in zip(info.ch_names, channels, strict=True) if c.bad]
+    info["description"] = " ".join([EXPORTER, *[SIMULATED] * recording.simulated])
+    raw = mne.io.RawArray(data, info, verbose="error")
+    if recording.started:
+        raw.set_meas_date(recording.started.astimezone(timezone.utc))
+    rows = [(sample / rate, event.duration, event.name) for sample, event in events]
+    if rows:
+        raw.set_annotations(mne.Annotations(*zip(*rows, strict=True)), verbose="error")
     return raw
+
+
+def mne_type(channel: Channel) -> str:
+    # Recordings of the first release class EOG, ECG and EMG as other.
+    by_name = kind_by_name(channel.name) if channel.kind == OTHER and not channel.grounds else None
+    kind = by_name if by_name in ELECTRODES and by_name != EEG else channel.kind
+    return str(kind) if kind in ELECTRODES else "stim" if kind == TRIGGER else "misc"
+
+
+def _places(recording: Recording) -> Array:
+    """Each sample's index once the lost ones are put back."""
+    lost = np.zeros(len(recording.samples))
+    for gap in recording.gaps:
+        lost[gap.index] += np.round(gap.seconds * recording.sfreq)
+    if not lost.sum() * len(recording.channels) < _MOST_FILLED:
+        raise FlickerlabError(
+            f"{recording.path.name} has {lost.sum() / recording.sfreq / 60:.3g} min of gaps, too "
+            "much to fill. Split it where it pauses, or give --sfreq if its times are wrong."
+        )
+    return np.arange(len(lost)) + np.cumsum(lost).astype(int)
+
+
+def _filled(recording: Recording, types: Sequence[str]) -> Array:
+    """A straight line across a gap does not make filters ring. Triggers are idle there."""
+    places = _places(recording)
+    data = np.zeros((len(types), places[-1] + 1))
+    data[:, places] = recording.samples.T
+    lost = np.setdiff1d(np.arange(data.shape[1]), places, assume_unique=True)
+    for index in (index for index, kind in enumerate(types) if kind != "stim"):
+        data[index, lost] = np.interp(lost, places, recording.samples[:, index])
+    return data
 
 
 def _names(channels: list[Channel]) -> list[str]:

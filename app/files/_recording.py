@@ -2,18 +2,27 @@
 
 import hashlib
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.signal._timeline import Gap, sample_times
 from flickerlab.app.core._channels import EEG, Channel
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.stimuli._refresh import RefreshWatch
+
+GAP, PADDING = "BAD_gap", "BAD_ACQ_SKIP"  # an export's names for samples that were never taken
+EXPORTER, SIMULATED = "Flickerlab", "simulated"  # how an export describes itself
+_SHORTEST_TRIAL = 1.0  # s
+_SLOWEST_EEG, _RATES = 20.0, (1e-3, 1e5)  # Hz
+_OTHER_CLOCK = 600.0  # s from the EEG
 
 
 @dataclass(frozen=True)
@@ -21,7 +30,13 @@ class Event:
     time: float
     name: str
     fields: dict[str, Any] = field(default_factory=dict)  # of a Flickerlab marker
-    lasts: float = np.inf  # s, where the file says
+    lasts: float = np.inf  # s of the trial that it opens, where the file says
+    duration: float = 0.0  # s, as stored; it may be a trigger pulse's
+
+    @classmethod
+    def lasting(cls, time: float, name: str, duration: float) -> "Event":
+        duration = duration if 0 < duration < np.inf else 0.0
+        return cls(time, name, {}, duration if duration >= _SHORTEST_TRIAL else np.inf, duration)
 
 
 @dataclass
@@ -39,6 +54,53 @@ class Recording:
     frame_values: Array = field(default_factory=lambda: np.empty((0, 2)))
     warnings: list[str] = field(default_factory=list)
     epoch_starts: list[int] = field(default_factory=list)  # where epochs are laid end to end
+    participant: str = ""
+    maker: str = ""  # of the amplifier
+    started: datetime | None = None  # by the clock at the place of recording
+    simulated: bool = False
+    # How the file was read, and what else could have been taken from it:
+    format: str = ""
+    rate_grounds: str = "the file's header"
+    event_grounds: list[str] = field(default_factory=list)
+    sources: dict[str, list[Event]] = field(default_factory=dict)  # of events, by name
+    clock: tuple[float, float] | None = None  # the file's own time at our 0, and its unit in s
+    first_sample: int = 0  # the number that MNE gives it
+
+    def check_rate(self) -> None:
+        if not _RATES[0] < self.sfreq <= _RATES[1]:
+            raise FlickerlabError(
+                f"{self.path} comes to a sampling rate of {self.sfreq:g} Hz, which cannot be "
+                "right. Give the rate with --sfreq."
+            )
+
+    @property
+    def slowness(self) -> str | None:
+        """Why it cannot be decoded, if its rate is too low."""
+        if self.sfreq >= _SLOWEST_EEG:
+            return None
+        remedy = "Export the raw EEG with a row per sample, or give the true rate with --sfreq."
+        if any(channel.name.startswith("RAW_") for channel in self.channels):
+            remedy = (
+                "In Mind Monitor's settings, set Recording Interval to Constant, and record again."
+            )
+        return f"The samples come at {self.sfreq:.3g} Hz, too slow to decode. {remedy}"
+
+    @property
+    def clock_mismatch(self) -> str | None:
+        """What to say if all events lie far from the EEG."""
+        times = np.array([event.time for event in self.events])
+        distances = np.maximum(self.start - times, times - self.times[-1])
+        if not len(times) or distances.min() < _OTHER_CLOCK:
+            return None
+        return (
+            f"The EEG and the markers are on different clocks, {distances.min():.4g} s apart, so "
+            "they cannot be aligned. Have both programs stamp with LSL's local_clock(), or give "
+            "the events' onsets in a table with --events."
+        )
+
+    def labelled(self, names: Sequence[str]) -> list[Event]:
+        """Its epochs' events under these names."""
+        return [replace(event, name=name) for event, name in zip(self.events, names, strict=True)]
 
     @cached_property
     def _timeline(self) -> tuple[Array, list[Gap]]:
@@ -101,12 +163,3 @@ class Recording:
 
     def index_at(self, time: float) -> int:
         return int(np.searchsorted(self.times, time - 0.5 / self.sfreq))
-
-
-def trigger_events(values: Array, times: Array) -> list[Event]:
-    """An event wherever a trigger column leaves its idle value, however long it is held."""
-    values = np.nan_to_num(np.asarray(values, dtype=float), posinf=0, neginf=0)
-    changes = np.flatnonzero((np.diff(values, prepend=0) != 0) & (values != 0))
-    if len(changes) == 1 and np.all(values == values[0]):
-        return []
-    return [Event(float(times[index]), f"{values[index]:.10g}") for index in changes]

@@ -24,6 +24,7 @@ class Layout:
     first_row: int  # the index of the first line of samples
     names: list[str]  # empty strings where the file gives none
     stated_rate: float
+    unfilled_name: str = ""  # the last of the header, if the rows end before it
 
 
 def is_comment(line: str) -> bool:
@@ -55,8 +56,8 @@ def find_layout(lines: list[str], source: str) -> Layout:
     rows = [cells for line in sample if _is_samples(cells := cells_of(line, separator))]
     if not rows or len(rows) < len(sample) / 2:
         raise FlickerlabError(
-            f"{source} holds no table of numbers. A text recording needs a row per sample and a "
-            "column per channel."
+            f"{source} holds no EEG, as it has no table of numbers. A text recording needs a row "
+            "per sample and a column per channel."
         )
     width = Counter(map(len, rows)).most_common(1)[0][0]
     filled = min(sum(map(bool, cells)) for cells in rows)
@@ -67,15 +68,27 @@ def find_layout(lines: list[str], source: str) -> Layout:
         and _is_samples(cells := cells_of(line, separator))
         and 2 * sum(map(bool, cells)) > filled
     )
+    if _counts_columns(cells_of(lines[first_row], separator), width):
+        first_row += width > 3 and first_row + 1 < len(lines)  # pandas' header for unnamed columns
     preamble = lines[:first_row]
+    names = _names(preamble, separator, width, filled, source)
     rate = _RATE.search("\n".join(preamble))
     return Layout(
         separator,
         _decimal_mark([cell for cells in rows for cell in cells], source),
         first_row,
-        _names(preamble, separator, width, filled, source),
+        names,
         float(rate[2].replace(",", ".")) if rate else 0.0,
+        "" if any(len(cells) > width for cells in rows) else "".join(names[width:]),
     )
+
+
+def _counts_columns(cells: list[str], width: int) -> bool:
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in cells if cell]
+    except ValueError:
+        return False
+    return numbers in (list(range(width)), list(range(width - 1)))
 
 
 def _splits(lines: list[str], separator: str) -> bool:
@@ -101,15 +114,26 @@ def _decimal_mark(cells: list[str], source: str) -> str:
     return ","
 
 
+def _header_cells(line: str, separator: str) -> list[str]:
+    """A separator within brackets is part of a name."""
+    cells: list[str] = []
+    for cell in cells_of(line, separator):
+        if cells and re.search(r"[\[(][^\])]*$", cells[-1]) and len(cells[-1]) < 200:
+            cells[-1] += separator + cell
+        else:
+            cells.append(cell)
+    return cells
+
+
 def _names(preamble: list[str], separator: str, width: int, filled: int, source: str) -> list[str]:
     """The header: of the lines above the samples, the one with a distinct word per column."""
-    rows = [cells_of(_COMMENT.sub("", line, count=1), separator) for line in preamble]
+    rows = [_header_cells(_COMMENT.sub("", line, count=1), separator) for line in preamble]
     rows += [match[1].split() for line in preamble if (match := _LABELS.search(line))]
     fitting = [
         cells
         for cells in reversed(rows)
         if abs(len(cells) - width) <= 1 and sum(map(bool, cells)) >= max(1, filled - 1)
-        if not any(cells[width:]) or len(cells) > filled
+        if (not any(cells[width:]) or len(cells) > filled) and not _is_samples(cells)
     ]
     if fitting:
         header = max(fitting, key=lambda cells: len(set(cells)))

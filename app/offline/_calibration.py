@@ -56,8 +56,7 @@ def blank_model(tasks: Sequence[Task], decoder: str, *, at_least: int = 2) -> Mo
         raise FlickerlabError(
             f"{first.recording.path.name} has one class, so there is no model to make."
         )
-    sessions = [task.recording.session for task in tasks if task.recording.session]
-    people = sorted({session.participant for session in sessions})
+    people = sorted({task.recording.participant for task in tasks} - {""})
     if len(people) > 1:
         raise FlickerlabError(
             f"These recordings are of {' and '.join(people)}. A model is for one participant."
@@ -75,7 +74,7 @@ def blank_model(tasks: Sequence[Task], decoder: str, *, at_least: int = 2) -> Mo
         participant=people[0] if people else None,
         created=datetime.now().astimezone().isoformat(timespec="seconds"),
         recordings=[task.recording.path.name for task in tasks],
-        simulated=any(session.simulated for session in sessions),
+        simulated=any(task.recording.simulated for task in tasks),
         sfreq=first.recording.sfreq,
         channels=first.names,
         classes=first.classes,

@@ -34,6 +34,7 @@ class Facts:
     dropped_frames: int  # during trials
     latencies: Array  # s from the arrival of the deciding sample to the feedback's flip
     ended: str | None
+    simulated: bool
 
 
 def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
@@ -47,7 +48,7 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
         recording.seconds,
         recording.sfreq,
         session,
-        [*recording.warnings, *_screen_warnings(recording), *_notes(recording)],
+        [*dict.fromkeys(recording.warnings), *_screen_warnings(recording), *_notes(recording)],
         channel_health(recording, channels),
         len(recording.gaps),
         round(sum(gap.seconds for gap in recording.gaps) * recording.sfreq),
@@ -58,6 +59,7 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
             [] if waits else [marker.time - lag - marker.fields["arrived"] for marker in results]
         ),
         recording.ended,
+        recording.simulated,
     )
 
 

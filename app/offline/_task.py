@@ -1,14 +1,16 @@
 """What was asked of the participant in a recording: from its own header, or from flags."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._channels import pick
 from flickerlab.app.core._model import Model
+from flickerlab.app.files._hints import Hints
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._trials import Trial, flag_gaps, recorded_trials
 
@@ -25,6 +27,13 @@ class Request:
     reversing: bool = False
     channels: Sequence[str] = ()
     sfreq: float | None = None
+    events: str | None = None
+    stream: str | None = None
+    unit: str | None = None
+    variable: str | None = None
+    axes: Sequence[str] = ()
+    onset: float = 0.0
+    in_folder: bool = False
     decoder: str | None = None
     decoder_file: Path | None = None  # where it is, if it is the user's own
     model: Model | None = None
@@ -38,6 +47,11 @@ class Request:
     hidden: Sequence[int] | None = None
     permutations: int = 99
     frequencies: Sequence[str] = ()  # to listen for in a replay, as they were typed
+
+    @property
+    def hints(self) -> dict[str, Any]:
+        """What `read_recording` takes."""
+        return {hint.name: getattr(self, hint.name) for hint in fields(Hints)}
 
 
 @dataclass(frozen=True)
@@ -79,6 +93,11 @@ class Task:
 def task_of(recording: Recording, request: Request, region: str | None = None) -> Task:
     """`region` is where on the head to decode, if neither the flags nor the recording say."""
     session = recording.session
+    _refuse_slow(recording)
+    rest, tasks = (rejoined(names, recording) for names in (request.rest, request.classes))
+    if len(tasks) == 1 or len(set(tasks)) < len(tasks):
+        raise FlickerlabError("--classes takes two or more different events, such as T1,T2.")
+    request = replace(request, rest=rest, classes=tasks)
     own = not (request.targets or request.classes)
     frequencies = list(request.targets.values())
     if named := class_in_name(recording, request.classes):
@@ -96,8 +115,29 @@ def task_of(recording: Recording, request: Request, region: str | None = None) -
     else:
         raise unlabelled(recording)
     channels = channels_of(recording, request.channels, region, request.model)
+    for trial in trials:
+        trial.participant = recording.participant
+    if bad := [c.name for i, c in enumerate(recording.channels) if c.bad and i not in channels]:
+        recording.warnings.append(f"Marked as bad, and not decoded: {', '.join(bad)}.")
     timed = own or request.seconds is not None or bool(recording.epoch_starts)
     return Task(recording, classes, frequencies, trials, channels, own, timed)
+
+
+def rejoined(parts: Sequence[str], recording: Recording) -> list[str]:
+    """A list of events was split at its commas, but an event's own name may hold some."""
+    known = {tuple(map(str.strip, name.split(","))): name for name in recording.event_counts}
+    names, at = [], 0
+    while at < len(parts):
+        ends = (end for end in range(len(parts), at, -1) if tuple(parts[at:end]) in known)
+        end = next(ends, at + 1)
+        names.append(known.get(tuple(parts[at:end]), parts[at]))
+        at = end
+    return names
+
+
+def _refuse_slow(recording: Recording) -> None:
+    if recording.slowness:
+        raise FlickerlabError(f"{recording.path.name}: {recording.slowness}")
 
 
 def unlabelled(recording: Recording) -> FlickerlabError:
@@ -111,6 +151,7 @@ def channels_of(
     recording: Recording, wanted: Sequence[str], region: str | None, model: Model | None = None
 ) -> list[int]:
     """The model's channels, or the wanted ones, or those decoded live, or the region's."""
+    _refuse_slow(recording)
     if model:
         return model.pick(recording.channels, recording.sfreq, wanted)
     if recording.session and not wanted:
@@ -134,6 +175,8 @@ def event_trials(
         raise FlickerlabError(
             f"{recording.path.name} has no event {missing[0]!r}. {_events_in(recording)}"
         )
+    if recording.clock_mismatch:
+        raise FlickerlabError(f"{recording.path.name}: {recording.clock_mismatch}")
     if both := set(names) & set(rest):
         raise FlickerlabError(
             f"The event {both.pop()!r} is given as a class and as rest. Choose one."

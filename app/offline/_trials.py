@@ -9,7 +9,7 @@ from flickerlab.app.files._recording import Recording
 
 DROPPED_FRAMES, GAP, NOT_DECODED = "dropped frames", "lost samples", "not decoded"
 TRAINING, SHORT = "training data of the model", "decided on less EEG than the window"
-SCREEN = "screen off its rate"
+SCREEN, ABORTED = "screen off its rate", "cut short"
 _PUBLIC_FIELDS = (
     *("recording", "onset", "label", "selected", "time"),
     *("seconds", "dropped_frames", "flags"),
@@ -29,6 +29,7 @@ class Trial:
     dropped_frames: int = 0
     flags: list[str] = field(default_factory=list)
     ended_by_selection: bool = False  # the live decoder's selection cut the stimulus short
+    participant: str = ""  # where it is known
     group: str = ""  # within which its label may be shuffled; by default its recording
 
     @property
@@ -83,6 +84,14 @@ def recorded_trials(recording: Recording) -> list[Trial]:
             if during and recording.start + trial.onset < stop and SCREEN not in trial.flags:
                 trial.flags.append(SCREEN)
     return trials
+
+
+def flags_by_number(recording: Recording) -> dict[int, list[str]]:
+    """Each trial's flags, and for one that was cut short that it was."""
+    by_onset = {trial.onset: trial.flags for trial in recorded_trials(recording)}
+    aborted = {marker.fields["trial"]: [ABORTED] for marker in recording.markers("abort")}
+    onsets = {m.fields["trial"]: m.time - recording.start for m in recording.markers("onset")}
+    return {number: by_onset.get(time, []) for number, time in onsets.items()} | aborted
 
 
 def flag_gaps(recording: Recording, trials: list[Trial]) -> None:

@@ -62,7 +62,7 @@ def cautions(everything: Sequence[Facts], trials: Sequence[Trial]) -> list[str]:
     """All that a reader must know before quoting a figure."""
     notes = []
     sessions = [facts.session for facts in everything if facts.session]
-    if any(session.simulated for session in sessions):
+    if any(facts.simulated for facts in everything):
         notes.append("Simulated participant: these figures say nothing about real people.")
     if any(session.pilot for session in sessions):
         notes.append("Pilot run.")

@@ -33,7 +33,7 @@ _MOST_PANELS = 8
 
 
 @contextlib.contextmanager
-def _drawing(width: float, height: float) -> Iterator[Figure]:
+def drawing(width: float, height: float) -> Iterator[Figure]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield Figure((width, height), layout="constrained")
@@ -52,7 +52,7 @@ def confusion_picture(confusion: Array, classes: Sequence[str], caption: str) ->
     matrix = confusion if confusion[:, -1].any() else confusion[:, :-1]
     shares = matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
     many = len(classes) > 12
-    with _drawing(*((7.5, 7) if many else (3.9, 3.1))) as figure:
+    with drawing(*((7.5, 7) if many else (3.9, 3.1))) as figure:
         axes = figure.subplots()
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, interpolation="none")
         columns = [*classes, "none"][: matrix.shape[1]]
@@ -76,7 +76,7 @@ def histogram_picture(
     log: bool = False,
 ) -> Picture:
     everything = np.concatenate(list(groups.values()))
-    with _drawing(4.4, 3.1) as figure:
+    with drawing(4.4, 3.1) as figure:
         axes = figure.subplots()
         bins = np.linspace(0, 1.1 * everything.max() + 1e-9, 36).tolist()
         axes.hist(list(groups.values()), bins, stacked=True, label=list(groups), log=log)
@@ -95,7 +95,7 @@ def spectra_picture(
     top = min(hertz[-1], max(30, 1.15 * max(max(own) for own in lines.values())))
     typical = np.median(list(spectra.values()), axis=0)
     if len(spectra) > _MOST_PANELS:
-        with _drawing(9, 1.5 + 0.13 * len(spectra)) as figure:
+        with drawing(9, 1.5 + 0.13 * len(spectra)) as figure:
             axes = figure.subplots()
             above = np.array(list(spectra.values())) - typical
             mesh = axes.pcolormesh(hertz, range(len(spectra)), above, vmin=0, cmap="Blues")
@@ -106,7 +106,7 @@ def spectra_picture(
             return _picture(figure, "Power during each target, above the median of all targets.")
     columns = len(spectra) if len(spectra) <= 3 else 2 if len(spectra) == 4 else 3
     rows = -(-len(spectra) // columns)
-    with _drawing(9, 0.3 + 1.9 * rows) as figure:
+    with drawing(9, 0.3 + 1.9 * rows) as figure:
         grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         shown = hertz <= top
         for axes, (name, power) in zip(grid, spectra.items(), strict=False):
@@ -135,7 +135,7 @@ def curves_picture(
     marker: str = "o",
 ) -> Picture:
     """Side by side, each panel with named (x, y) curves."""
-    with _drawing(9 if len(panels) > 1 else 6, 3) as figure:
+    with drawing(9 if len(panels) > 1 else 6, 3) as figure:
         grid = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (title, curves) in zip(grid, panels.items(), strict=True):
             drawn = [
@@ -146,4 +146,20 @@ def curves_picture(
             axes.grid(alpha=0.25)
         grid[0].set_ylabel(y_label)
         figure.legend(drawn, list(curves), loc="outside right center")
+        return _picture(figure, caption)
+
+
+def intervals_picture(
+    rows: Mapping[str, tuple[float, float, float]], line: float, caption: str
+) -> Picture:
+    """Each row is a share, with the two ends of its interval."""
+    values, lows, highs = 100 * np.array(list(rows.values())).T
+    with drawing(6, 0.9 + 0.22 * len(rows)) as figure:
+        axes = figure.subplots()
+        places = -np.arange(len(rows))
+        axes.hlines(places, lows, highs, color=BLUE, alpha=0.4, linewidth=3)
+        axes.plot(values, places, "o", color=BLUE, clip_on=False)
+        axes.axvline(100 * line, color=GREY, linewidth=1)
+        axes.set_yticks(places, [name[:30] for name in rows])
+        axes.set(xlim=(0, 100), ylim=(0.3 - len(rows), 0.7), xlabel="% right")
         return _picture(figure, caption)

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from flickerlab.app.offline._scores import Scores
-from flickerlab.app.report._page import Report, write_report
-from flickerlab.app.report._terminal import print_scores, print_verdict
+from flickerlab.app.report._page import Report, Section, write_report
+from flickerlab.app.report._terminal import print_scores, print_section, print_verdict
 
 
 @dataclass(frozen=True)
@@ -14,12 +14,15 @@ class Results:
     report: Report
     scores: Scores | None = None
     extra: dict[str, Any] = field(default_factory=dict)
+    summary: Section | None = None  # whose tiles and tables are printed too
 
     def publish(self, stem: Path) -> dict[str, Any]:
         """Print the results and write the report. Returns their JSON."""
         print_verdict(self.report)
         if self.scores:
             print_scores(self.scores)
+        if self.summary:
+            print_section(self.summary)
         path = write_report(self.report, stem)
         print(f"Report: {path}")
         unscored = dict.fromkeys(("accuracy", "kappa", "itr", "p_value"))

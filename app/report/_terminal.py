@@ -10,7 +10,7 @@ from rich.text import Text
 from flickerlab.analysis.statistics._metrics import confidence_interval
 from flickerlab.app.offline._calibration import Calibration
 from flickerlab.app.offline._scores import Scores
-from flickerlab.app.report._page import Report
+from flickerlab.app.report._page import Report, Section
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -34,6 +34,13 @@ def print_scores(scores: Scores) -> None:
     if len(scores.classes) <= 10:
         rows = [[name, *row] for name, row in zip(scores.classes, scores.confusion, strict=True)]
         print_table(["cued \\ selected", *scores.classes, "none"], rows)
+
+
+def print_section(section: Section) -> None:
+    for table in section.tables:
+        print_table(table.header, table.rows)
+    for tile in section.tiles:
+        print(f"{tile.label}: {tile.value} ({tile.note})")
 
 
 def print_verdict(report: Report) -> None:

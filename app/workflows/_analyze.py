@@ -17,9 +17,12 @@ from flickerlab.app.paradigms._paradigm import Paradigm, no_flicker
 def analyze_and_report(paths: Sequence[Path], request: Request, stem: Path) -> dict[str, Any]:
     """The flags, or else the first recording's protocol, say which analysis it is."""
     paradigm = paradigm_claiming(request) or recorded_paradigm(
-        read_recording(paths[0], sfreq=request.sfreq)
+        read_recording(paths[0], **request.hints)
     )
-    return paradigm.analyze(paths, request).publish(stem)
+    results = paradigm.analyze(paths, request)
+    from flickerlab.app.report._group import with_participants  # it brings Matplotlib with it
+
+    return with_participants(results).publish(stem)
 
 
 def replay(recording: Recording, request: Request) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._lsl import confine_to_loopback
 from flickerlab.app.acquisition.simulator._participant import Response
-from flickerlab.app.core._channels import pick, renamed
+from flickerlab.app.core._channels import not_eeg, pick, renamed
 from flickerlab.app.core._console import say, warn
 from flickerlab.app.core._naming import check_writable, recording_stem
 from flickerlab.app.core._process import describe_failure
@@ -205,7 +205,7 @@ def _announce(session: SessionInfo, facts: StreamFacts, options: RunOptions) -> 
             f"The stream declares {facts.declared_rate:g} Hz but sends {facts.sfreq:g} Hz. "
             "The rate it sends is used."
         )
-    for note in session.protocol.warnings():
+    for note in (*not_eeg(session.channels, session.decoded), *session.protocol.warnings()):
         warn(note)
     if options.yes and session.protocol.flickering:
         words = wording(options.language)

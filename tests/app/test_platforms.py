@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from flickerlab.app.acquisition import _board
-from flickerlab.app.core._channels import classify
+from flickerlab.app.core._classifying import classify
 from flickerlab.app.core._naming import check_writable, recording_stem
 from flickerlab.app.core._process import Child
 from flickerlab.app.setup._system import supported_versions

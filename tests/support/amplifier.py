@@ -23,6 +23,7 @@ DEFAULTS = {
     "shift": 0.0,
     "unix": False,
     "silent": False,
+    "rows": None,  # a CSV file whose rows are sent, over and over
     "rail": None,  # a channel that sticks at its rail once the file `rail` exists
     "lose": [0, 0],  # s after the start between which no sample is sent
 }
@@ -42,6 +43,7 @@ def stream(settings):
         info.set_channel_labels(labels)
     outlet, generator = pylsl.StreamOutlet(info), np.random.default_rng(0)
     shift = time.time() - pylsl.local_clock() if settings["unix"] else settings["shift"]
+    rows = np.loadtxt(settings["rows"], delimiter=",") if settings["rows"] else None
     start, sent = pylsl.local_clock(), 0
     print(f"streaming from {start!r}", file=sys.stderr, flush=True)
     while pylsl.local_clock() - start < 3600:
@@ -57,6 +59,8 @@ def stream(settings):
         for column, label in enumerate(labels):
             special = {"Counter": numbers, "Timestamp": times, "Interpolate": 0, "Markers": 0}
             samples[:, column] = special.get(label, samples[:, column])
+        if rows is not None:
+            samples = rows[numbers % len(rows)]
         if settings["rail"] and Path("rail").exists():
             samples[:, labels.index(settings["rail"])] = -187_500
         kept = (times - start < settings["lose"][0]) | (times - start >= settings["lose"][1])

@@ -34,7 +34,7 @@ class LedImagery(Paradigm[LedImageryProtocol]):
     def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
         from flickerlab.app.paradigms.led_imagery._analysis import analyze_runs
 
-        return analyze_runs([read_recording(path, sfreq=request.sfreq) for path in paths], request)
+        return analyze_runs([read_recording(path, **request.hints) for path in paths], request)
 
 
 PARADIGM = LedImagery()

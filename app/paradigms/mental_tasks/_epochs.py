@@ -166,11 +166,11 @@ def _cut(task: Task, decoder: TaskDecoder, span: tuple[float, float]) -> list[Ar
 
 
 def person_of(task: Task) -> str:
-    """Files with events are taken as one person's, unless they are Flickerlab's and say so."""
+    """Files with events are taken as one person's, unless they or their names say otherwise."""
     recording = task.recording
     if named := class_in_name(recording, task.classes):
         return str(recording.path.with_name(recording.path.stem.removesuffix(named) or "_"))
-    return recording.session.participant if recording.session else ""
+    return recording.participant
 
 
 def _in_pieces(tasks: Sequence[Task], request: Request) -> list[Task]:

@@ -34,7 +34,7 @@ class MentalTasks(Paradigm[MentalTasksProtocol]):
     def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
         from flickerlab.app.paradigms.mental_tasks import _analysis, _report
 
-        tasks = [task_of(read_recording(path, sfreq=request.sfreq), request) for path in paths]
+        tasks = [task_of(read_recording(path, **request.hints), request) for path in paths]
         return _report.task_results(tasks, _analysis.analyze_tasks(tasks, request))
 
     def report_run(self, recording: Recording, request: Request) -> "Results":

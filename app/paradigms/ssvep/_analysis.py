@@ -1,7 +1,7 @@
 """Analysing SSVEP recordings: many at once, or one that has just been made."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -82,6 +82,8 @@ def analyze_flicker(recording: Recording, request: Request, *, live: bool = Fals
 
 def analyze_files(paths: Sequence[Path], request: Request) -> list[Analysis]:
     """On all cores, with a progress bar."""
+    if request.events and Path(request.events).is_file():  # a worker's folder may be another
+        request = replace(request, events=str(Path(request.events).absolute()))
     workers = min(len(paths), cpu_count()) if len(paths) > 2 else 1
     jobs = (delayed(_analyze_file)(path.absolute(), request) for path in paths)
     results = Parallel(workers, return_as="generator")(jobs)
@@ -114,4 +116,4 @@ def score_flicker(analyses: Sequence[Analysis]) -> Scores | None:
 
 
 def _analyze_file(path: Path, request: Request) -> Analysis:
-    return analyze_flicker(read_recording(path, sfreq=request.sfreq), request)
+    return analyze_flicker(read_recording(path, **request.hints), request)

@@ -39,7 +39,8 @@ def montage_study(
         for trial in task.cued
         if trial.seconds + FRAME_SLACK >= offset + (repeat + 1) * window
     ]
-    sites = {site_of(c.name): i for i, c in enumerate(task.recording.channels) if c.kind == "eeg"}
+    channels = enumerate(task.recording.channels)
+    sites = {site_of(c.name): i for i, c in channels if c.kind == "eeg" and not c.bad}
     montages = {
         name: [sites[site] for site in wanted]
         for name, wanted in MONTAGES.items()
@@ -48,8 +49,8 @@ def montage_study(
     if set(task.channels) not in map(set, montages.values()):
         montages["as decoded"] = task.channels
     study: dict[tuple[str, float], list[Trial]] = {}
-    for name, channels in montages.items() if spans else ():
-        choices = forced_choices(replace(task, channels=channels), setup, spans)
+    for name, indices in montages.items() if spans else ():
+        choices = forced_choices(replace(task, channels=indices), setup, spans)
         for (trial, _, window), choice in zip(spans, choices, strict=True):
             decided = replace(trial, selected=choice, time=window, flags=[])
             study.setdefault((name, window), []).append(decided)

@@ -12,7 +12,8 @@ from flickerlab.analysis.rules._selector import Watch
 from flickerlab.analysis.signal._rate import true_rate
 from flickerlab.analysis.signal._timeline import sample_times
 from flickerlab.app.acquisition._inlet import ClockFollower
-from flickerlab.app.core._channels import OCCIPITAL, Channel, classify, pick
+from flickerlab.app.core._channels import OCCIPITAL, Channel, pick
+from flickerlab.app.core._classifying import classify
 from flickerlab.app.offline._facts import facts_of
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._ssvep import SsvepDecoder

@@ -1,0 +1,132 @@
+"""A recording with BIDS sidecars, which know better than the file itself."""
+
+import contextlib
+import csv
+import json
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import mne_bids
+import pandas as pd
+
+from flickerlab.app.files._hints import Hints
+from flickerlab.app.files._mne_reader import (
+    blaming_file,
+    drop_filling,
+    open_with_mne,
+    read_with_mne,
+    recording_from,
+    timed_events,
+)
+from flickerlab.app.files._recording import Event, Recording
+from flickerlab.app.files._triggers import trigger_sources
+
+_NOT_NAMES = ("onset", "duration", "sample")
+
+
+def read_bids(path: Path, hints: Hints) -> Recording:
+    events_file, channels_file = (
+        _sidecar(path, suffix, ".tsv") for suffix in ("events", "channels")
+    )
+    if not (events_file or channels_file):
+        return read_with_mne(path, hints)
+    raw, problem = _opened(path, channels_file)
+    grounds = channels_file.name.rpartition("_")[2] if channels_file else ""
+    recording = recording_from(raw, path, hints, grounds)
+    recording.format = f"BIDS, {recording.format}"
+    recording.warnings += [problem] * bool(problem)
+    if not recording.epoch_starts:
+        stretch = raw.info["sfreq"] / recording.sfreq
+        with blaming_file(events_file or path):
+            _take_events(recording, raw, events_file, stretch)
+    with contextlib.suppress(OSError, ValueError, TypeError, AttributeError):
+        described = json.loads(_sidecar(path, "eeg", ".json").read_bytes())  # type: ignore[union-attr]
+        recording.maker = str(described.get("Manufacturer", "")).replace("n/a", "")
+        recording.simulated = described.get("Simulated") is True
+        stated = float(described["SamplingFrequency"])
+        if abs(stated / raw.info["sfreq"] - 1) > 0.001:
+            recording.warnings.append(
+                f"The sidecar states {stated:g} Hz, and the file {raw.info['sfreq']:g} Hz. "
+                "The file's is used; --sfreq gives another."
+            )
+    return recording
+
+
+def _bids_path(path: Path) -> Any:
+    return mne_bids.get_bids_path_from_fname(path.absolute(), check=False, verbose="error")
+
+
+def _sidecar(path: Path, suffix: str, ending: str) -> Path | None:
+    """The one beside the file, or one that it inherits from a folder above."""
+    beside = path.with_name(re.sub(r"_eeg\.\w+$", f"_{suffix}{ending}", path.name))
+    if beside.is_file():
+        return beside
+    with contextlib.suppress(Exception):  # MNE-BIDS has many ways to refuse a name
+        return Path(_bids_path(path).find_matching_sidecar(suffix, ending, on_error="ignore"))
+    return None
+
+
+def _opened(path: Path, channels_file: Path | None) -> tuple[Any, str]:
+    """If MNE-BIDS cannot take the data set, the file and its channels' table still count."""
+    with contextlib.suppress(Exception), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        bids_path = _bids_path(path)
+        if bids_path.fpath.resolve() == path.resolve():
+            return mne_bids.read_raw_bids(bids_path, verbose="error").load_data(verbose="error"), ""
+    with blaming_file(path):
+        raw = open_with_mne(path)
+    if channels_file is None:
+        return raw, ""
+    with blaming_file(channels_file):
+        table = _table(channels_file)
+        is_same = list(table["name"]) == raw.ch_names
+        if (
+            not is_same
+            and len(table) == len(raw.ch_names)
+            and not set(table["name"]) & set(raw.ch_names)
+        ):
+            raw.rename_channels(dict(zip(raw.ch_names, table["name"], strict=True)))
+        table = table[table["name"].isin(raw.ch_names)]
+        kinds = table["type"].str.lower().str.replace(r"^[vh]eog$", "eog", regex=True)
+        kinds = kinds.replace("trig", "stim")
+        kinds = kinds.where(kinds.isin(["eeg", "eog", "ecg", "emg", "stim"]), "misc")
+        raw.set_channel_types(dict(zip(table["name"], kinds, strict=True)), on_unit_change="ignore")
+        raw.info["bads"] = list(table["name"][table.get("status", kinds).str.lower() == "bad"])
+    return raw, "" if is_same else f"{channels_file.name} names other channels than the file does."
+
+
+def _table(path: Path) -> pd.DataFrame:
+    """As MNE-BIDS reads it: every cell is text, quotes and all."""
+    return pd.read_csv(
+        path,
+        sep="\t",
+        dtype=str,
+        keep_default_na=False,
+        encoding="utf-8-sig",
+        quoting=csv.QUOTE_NONE,
+    )
+
+
+def _take_events(recording: Recording, raw: Any, events_file: Path | None, stretch: float) -> None:
+    if events_file is None:
+        notes = {key: getattr(raw.annotations, key) for key in ("onset", "description", "duration")}
+        recording.events, recording.event_grounds = (
+            timed_events(notes, stretch),
+            ["its annotations"],
+        )
+    elif len(table := _table(events_file)):
+        notes = mne_bids.events_file_to_annotation_kwargs(events_file, verbose="error")
+        recording.events, recording.event_grounds = timed_events(notes, stretch), [events_file.name]
+        table = table[pd.to_numeric(table["onset"], errors="coerce").notna()]
+        onsets, lengths = (
+            stretch * pd.to_numeric(table[c], errors="coerce").fillna(0) for c in _NOT_NAMES[:2]
+        )
+        for column in (column for column in table if column not in _NOT_NAMES):
+            rows = zip(onsets, table[column], lengths, strict=True)
+            recording.sources[str(column)] = [
+                Event.lasting(*row) for row in rows if row[1] != "n/a"
+            ]
+    drop_filling(recording)
+    recording.sources |= trigger_sources(recording)

@@ -1,0 +1,120 @@
+"""Which reader a file needs, and which files of a folder are recordings."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.core._console import say
+from flickerlab.app.files._hints import Hints
+from flickerlab.app.files._recording import Recording
+
+_TEXT = (".csv", ".tsv", ".txt", ".tab", ".dat", ".easy", "")
+_ARRAYS = (".mat", ".npy", ".npz")
+_OF_MNE = (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".gz", ".cnt", ".nedf", ".cdt", ".mff")
+_ALSO_OF_MNE = (".eeg", ".ahdr", ".nxe", ".data", ".dap", ".rs3", ".cef", ".ns3", ".lay", ".mefd")
+_MAIN_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".info": ".easy", ".dat": ".vhdr"}
+_PICKLE = (
+    "a Python pickle, which can run code and is never loaded",
+    "Save its arrays with numpy.save",
+)
+_NOT_READ = {
+    (".pkl", ".pickle", ".p", ".joblib", ".pt", ".psydat"): _PICKLE,
+    (".xlsx", ".xls", ".ods"): ("a spreadsheet", "Save it as CSV"),
+    (".zip", ".7z", ".rar", ".tar", ".gz", ".bz2", ".xdfz"): ("compressed", "Unpack it first"),
+    (".ov",): ("an OpenViBE stream", "Convert it to CSV or GDF with openvibe-convert"),
+    (".h5", ".hdf5", ".nwb"): ("HDF5", "Save its EEG as a NumPy array"),
+    (".parquet", ".feather"): ("an Arrow table", "Save it as CSV"),
+    (".json", ".xml"): ("structured text", "Give the recording itself, or export it as CSV"),
+    (".muse",): ("Muse's own format", "Convert it to CSV"),
+}
+_BIDS_NAME = r"sub-[^_]+_.*eeg\.(edf|bdf|vhdr|set|fif)"
+_NOT_RECORDINGS = re.compile(
+    r"(?i)^\.|^(readme|licen[cs]e|changes|codes)|[-_]eve\.fif$|_(trials|log|typed)(-\d+)?\.(csv|txt)$"
+)
+_NOT_DATA_FOLDERS = ("derivatives", "sourcedata", "code", "models")
+
+
+def reader_for(path: Path) -> tuple[Path, Callable[[Path, Hints], Recording]]:
+    """The file to open, which may be a companion's main file, and its reader."""
+    main = path.with_suffix(_MAIN_FILES.get(path.suffix.lower(), path.suffix))
+    path = main if main.is_file() else path
+    module, function = _reader_name(path)
+    # Each reader brings a heavy library with it.
+    return path, getattr(import_module(f"{__package__}.{module}"), function)
+
+
+def _reader_name(path: Path) -> tuple[str, str]:
+    ending, start = path.suffix.lower(), b""
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(200)
+    is_pickle = ending in _TEXT and re.match(rb"\x80[\x02-\x05]", start)
+    for endings, (what, remedy) in _NOT_READ.items():
+        if (ending in endings and not path.name.endswith(".fif.gz")) or is_pickle:
+            raise FlickerlabError(f"{path} is {what}. Flickerlab does not read that. {remedy}.")
+    if ending == ".xdf":
+        return "_xdf_reader", "read_xdf"
+    if ending == ".dat" and b"HeaderLen=" in start.partition(b"\n")[0]:
+        return "_bci2000_reader", "read_bci2000"
+    if ending in _ARRAYS:
+        return "_array_reader", "read_array"
+    if ending in _TEXT and not (ending == ".dat" and path.with_suffix(".dap").exists()):
+        return "_text_reader", "read_text"
+    if re.fullmatch(_BIDS_NAME, path.name, re.IGNORECASE):
+        return "_bids_reader", "read_bids"
+    if ending in (*_OF_MNE, *_ALSO_OF_MNE, ".dat"):
+        return "_mne_reader", "read_with_mne"
+    raise FlickerlabError(
+        f"{path} is in a format that Flickerlab does not read ({ending}). Export it as EDF, FIF, "
+        "XDF or CSV."
+    )
+
+
+def is_folder(path: Path) -> bool:
+    """Two formats are folders themselves."""
+    return path.is_dir() and path.suffix.lower() not in (".mff", ".mefd")
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """Those of the commonest format, in all subfolders. Text counts only where it is alone."""
+    files = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [n for n in folders if not n.startswith(".") and n not in _NOT_DATA_FOLDERS]
+        files += [Path(parent, name) for name in names if not _NOT_RECORDINGS.search(name)]
+    in_bids = [path for path in files if re.fullmatch(_BIDS_NAME, path.name, re.IGNORECASE)]
+    if in_bids and (folder / "dataset_description.json").exists():
+        return sorted(in_bids)
+    binary = [p for p in files if p.suffix.lower() in (".xdf", ".easy", *_ARRAYS, *_OF_MNE)]
+    found = binary or [path for path in files if path.suffix and path.suffix.lower() in _TEXT]
+    if not found:
+        raise FlickerlabError(f"{folder} holds no recording in a format that Flickerlab reads.")
+    (commonest, _), *others = Counter(path.suffix.lower() for path in found).most_common()
+    if others:
+        left_out = ", ".join(f"{count} {ending}" for ending, count in others)
+        say(f"Of {folder}, the {commonest} files are taken. Left out: {left_out}.")
+    return sorted(path for path in found if path.suffix.lower() == commonest)
+
+
+def with_folders_opened(paths: Sequence[Path]) -> list[Path]:
+    return [one for path in paths for one in (recordings_in(path) if is_folder(path) else [path])]
+
+
+def of_one_task(paths: Sequence[Path], task: str | None) -> list[Path]:
+    """Of a folder's recordings, by the task in their names, and without the pilots."""
+    real = [path for path in paths if "_acq-pilot_" not in path.name] or paths
+    tasks = {path: found[1] for path in real if (found := re.search(r"_task-([^_.]+)", path.name))}
+    names = sorted(set(tasks.values()))
+    wanted = re.sub(r"[^a-z0-9]", "", task.lower()) if task else None
+    chosen = [path for path in real if wanted in (None, tasks.get(path, "").lower())]
+    if not chosen or (task is None and len(names) > 1):
+        raise FlickerlabError(
+            f"These recordings' tasks are: {', '.join(names) or 'not named'}. Choose one with "
+            "--task, or name the files."
+        )
+    if len(real) < len(paths):
+        say(f"{len(paths) - len(real)} pilot runs are left out.")
+    return chosen

@@ -1,0 +1,17 @@
+"""What the user says of a file, where it cannot say or says it wrongly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Hints:
+    sfreq: float | None = None
+    events: str | None = None  # a file; or columns, a stream, a state or a variable
+    stream: str | None = None
+    unit: str | None = None
+    channels: Sequence[str] = ()
+    variable: str | None = None
+    axes: Sequence[str] = ()
+    onset: float = 0.0  # s into each epoch of an array, at which its event lies
+    in_folder: bool = False  # it was found in a folder, whose names may tell the participant

@@ -1,0 +1,92 @@
+"""Events from columns of codes or words."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flickerlab.analysis._types import Array
+from flickerlab.app.core._behaviour import LIKE_EVENTS
+from flickerlab.app.core._channels import TRIGGER, Channel
+from flickerlab.app.core._classifying import is_digital
+from flickerlab.app.files._recording import Event, Recording
+
+_IDLE_SHARE = 0.7
+_BLOCK_GAP = 1.0  # s; a label that is held across such a gap begins a new trial
+
+
+def code_name(value: float | np.floating) -> str:
+    """A 32-bit 8.57 is 8.57, and not 8.569999695."""
+    return f"{float(str(value)):.10g}"
+
+
+def trigger_events(values: Array, times: Array) -> list[Event]:
+    """An event wherever a trigger column leaves its idle value, however long it is held."""
+    values = np.nan_to_num(values, posinf=0, neginf=0)
+    if np.all(values == values[0]):
+        return []
+    starts = np.r_[True, values[1:] != values[:-1]]
+    idle = _idle_code(values, starts)
+    starts[1:] |= np.diff(times) > max(_BLOCK_GAP, 4 * np.median(np.diff(times)))
+    chosen = np.flatnonzero(starts & (values != 0) & (values != idle))
+    return [Event(float(times[index]), code_name(values[index])) for index in chosen]
+
+
+def _idle_code(values: Array, starts: Array) -> float:
+    """Unconnected inputs idle high. Such a code lasts, and the others are pulses on it."""
+    codes, counts = np.unique(values, return_counts=True)
+    usual = codes[counts.argmax()]
+    lengths, is_usual = np.diff([*np.flatnonzero(starts), len(values)]), values[starts] == usual
+    returns = is_usual.sum() >= max(2, 0.3 * len(lengths))
+    are_pulses = 4 * np.median(lengths[~is_usual]) < np.median(lengths[is_usual])
+    return (
+        float(usual) if returns and are_pulses and counts.max() > _IDLE_SHARE * len(values) else 0
+    )
+
+
+def word_events(words: Array, times: Array) -> list[Event]:
+    starts = np.flatnonzero((words != np.r_[[""], words[:-1]]) & (words != "") & (words != "0"))
+    return [Event(float(times[index]), words[index]) for index in starts]
+
+
+def column_events(channel: Channel, values: Array, times: Array) -> list[Event]:
+    """The pulses of a digital input are named after its pin."""
+    if not is_digital(channel):
+        return trigger_events(values, times)
+    pin = re.search(r"\((\w+)\)", channel.name)
+    pulses = trigger_events((values != np.median(values)) * 1.0, times)
+    return [replace(pulse, name=pin[1] if pin else channel.name) for pulse in pulses]
+
+
+def trigger_sources(recording: Recording) -> dict[str, list[Event]]:
+    """The events of each trigger channel, by its name."""
+    return {
+        channel.name: column_events(channel, recording.samples[:, index], recording.times)
+        for index, channel in enumerate(recording.channels)
+        if channel.kind == TRIGGER
+    }
+
+
+def take_column_events(recording: Recording, words: Mapping[str, list[Event]] = {}) -> None:
+    """Add the columns' events. One that only behaves like events gives way to a named one."""
+    found = {name: own for name, own in {**trigger_sources(recording), **words}.items() if own}
+    recording.sources |= found
+    guessed = {channel.name for channel in recording.channels if channel.grounds == LIKE_EVENTS}
+    named = [name for name in found if name not in guessed]
+    taken = named if named or recording.events else list(found)
+    listed = {(recording.index_at(event.time), event.name) for event in recording.events}
+    new = merged([(name, found[name]) for name in taken])
+    recording.events += [e for e in new if (recording.index_at(e.time), e.name) not in listed]
+    recording.event_grounds += [f"the column {name}" for name in taken]
+
+
+def merged(sources: Sequence[tuple[str, list[Event]]]) -> list[Event]:
+    """Where a later source uses an earlier one's names for other moments, it adds its own name."""
+    events: list[Event] = []
+    for source, own in sources:
+        names, moments = {e.name for e in events}, {(e.time, e.name) for e in events}
+        new = [event for event in own if (event.time, event.name) not in moments]
+        clashes = any(event.name in names for event in new)
+        events += [replace(e, name=f"{source}/{e.name}") for e in own] if clashes else new
+    return events

@@ -1,0 +1,96 @@
+"""The events in an XDF file's streams."""
+
+import contextlib
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from flickerlab.analysis._types import Array
+from flickerlab.app.core._behaviour import unix_unit
+from flickerlab.app.core._session import FRAME_STREAM, SCORE_STREAM
+from flickerlab.app.files._recording import Event
+from flickerlab.app.files._triggers import code_name, trigger_events
+from flickerlab.app.files._xdf_streams import (
+    Stream,
+    channels_in,
+    is_text,
+    name_of,
+    rate_of,
+    text_of,
+)
+
+_NAME_KEYS = ("label", "command", "name", "event", "marker", "type", "value", "id")
+_BUSIEST = 20.0  # events a second, in a stream that does not say that it holds events
+
+
+def holds_events(stream: Stream) -> bool:
+    """By its format, type or name; or as it sends a whole number now and then."""
+    stamps, described = (
+        stream["time_stamps"],
+        f"{text_of(stream['info'], 'type')} {name_of(stream)}",
+    )
+    if not len(stamps) or name_of(stream) in (FRAME_STREAM, SCORE_STREAM):
+        return False
+    if is_text(stream) or re.search(r"(?i)mark|stim|event|trig", described):
+        return True
+    values = stream["time_series"]
+    is_sparse = not rate_of(stream) and len(stamps) <= 1 + _BUSIEST * np.ptp(stamps)
+    return bool(is_sparse and values.shape[1] == 1 and np.all(values == np.round(values)))
+
+
+def stream_events(stream: Stream) -> list[Event]:
+    stamps = stream["time_stamps"]
+    if not is_text(stream) and rate_of(stream):
+        return trigger_events(_codes(stream), stamps)
+    if not is_text(stream):
+        return [Event(float(t), code_name(c)) for t, c in zip(stamps, _codes(stream), strict=True)]
+    rows = zip(stamps, stream["time_series"], strict=True)
+    events = [_marker_event(float(time), row[0], stream) for time, row in rows if row and row[0]]
+    # Only a session's own markers can be relied on to have the documented fields.
+    if text_of(stream["info"], "desc", "flickerlab"):
+        return _with_durations(events)
+    return [Event(event.time, event.name) for event in events]
+
+
+def _codes(stream: Stream) -> Array:
+    """The channel that holds them. Emotiv's has a time on either side."""
+    values, names = stream["time_series"], [channel.name.lower() for channel in channels_in(stream)]
+
+    def is_time(index: int) -> bool:
+        column = np.nan_to_num(values[:, index].astype(float), posinf=0, neginf=0)
+        is_stamp = len(names) > 1 and np.allclose(column, stream["time_stamps"], rtol=0, atol=0.3)
+        return "time" in names[index] or is_stamp or unix_unit(column) is not None
+
+    ranks = [(is_time(i), not re.search("val|code|label", name)) for i, name in enumerate(names)]
+    return np.asarray(values[:, ranks.index(min(ranks))])
+
+
+def _with_durations(markers: list[Event]) -> list[Event]:
+    """An onset lasts until its trial's offset."""
+    ends = {
+        str(m.fields.get("trial")): m.time for m in markers if m.fields.get("event") == "offset"
+    }
+    return [
+        replace(m, duration=max(ends.get(str(m.fields.get("trial")), m.time) - m.time, 0))
+        if m.fields.get("event") == "onset"
+        else m
+        for m in markers
+    ]
+
+
+def _marker_event(time: float, text: str, stream: Stream) -> Event:
+    """A JSON marker is named by its most name-like field."""
+    fields = None
+    if text.lstrip().startswith("{"):
+        with contextlib.suppress(ValueError, RecursionError):
+            fields = json.loads(text)
+    if not isinstance(fields, dict):
+        return Event(time, text)
+    if name_of(stream).startswith("Flickerlab-") and "event" in fields:
+        detail = fields.get("label") or fields.get("selected") or fields.get("text")
+        return Event(
+            time, f"{fields['event']}/{detail}" if detail else str(fields["event"]), fields
+        )
+    return Event(time, next((str(fields[key]) for key in _NAME_KEYS if key in fields), text))
