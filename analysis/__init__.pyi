@@ -7,6 +7,7 @@ from .decoders._covariance import Riemann as Riemann
 from .decoders._mec import MEC as MEC
 from .decoders._mlp import MLP as MLP
 from .decoders._mlp import Committee as Committee
+from .decoders._p300 import P300 as P300
 from .decoders._trca import TRCA as TRCA
 from .decoders.adaptive._adaptive import Adaptive as Adaptive
 from .signal._filters import FilterSpec as FilterSpec

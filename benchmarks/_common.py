@@ -61,3 +61,10 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     for row in itertools.chain([header, ["---"] * len(header)], rows):
         cells = (f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those named on the command line, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

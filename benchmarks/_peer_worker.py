@@ -92,7 +92,19 @@ def toolbox_session(method: str, trials: Any, labels: Any, given: Any) -> float:
     return float(np.mean(np.equal(model.predict(banded[known:])[0], labels[known:])))
 
 
+def reconvolution(event: str, given: Any) -> float:
+    from pyntbci.classifiers import rCCA
+
+    model = rCCA(
+        given["stimulus"], int(given["sfreq"]), event, onset_event=True, encoding_length=0.3
+    )
+    model.fit(given["training"], given["training_labels"])
+    return float(np.mean(model.predict(given["trials"]) == given["labels"]))
+
+
 def work(peer: str, job: str, given: Any) -> Any:
+    if job == "codes":
+        return reconvolution(peer.split()[-1], given)
     if job == "session":
         people = zip(given["trials"], given["labels"], strict=True)
         return statistics.mean(toolbox_session(peer.split()[-1], *one, given) for one in people)

@@ -19,6 +19,7 @@ _METABCI_NEEDS = ("mne<1.7", "mne-bids<0.15", "pandas", "mat73", "py7zr", "pyman
 _ENVIRONMENTS = {
     "toolbox": ("3.10", ["SSVEPAnalysisToolbox==0.0.5"]),
     "metabci": ("3.10", ["metabci==0.2.0", "numpy<2", "scikit-learn<1.6", *_METABCI_NEEDS]),
+    "pyntbci": ("3.11", ["pyntbci==1.8.3"]),
 }
 HOMES = {
     "SSVEPAnalysisToolbox SCCA_qr": "toolbox",
@@ -26,6 +27,7 @@ HOMES = {
     "MetaBCI FBSCCA": "metabci",
     "scikit-learn CCA": None,
 }
+_HOME_OF_TOOLBOX = {"SSVEPAnalysisToolbox": "toolbox", "MetaBCI": "metabci", "pyntbci": "pyntbci"}
 ONE_THREAD = dict.fromkeys(THREAD_VARIABLES, "1")
 
 
@@ -52,7 +54,7 @@ def ask(peer: str, job: str, **arrays: Any) -> Any:
     np.savez(SCRATCH / "job.npz", **arrays)
     worker = Path(__file__).with_name("_peer_worker.py")
     command = [
-        _python(HOMES.get(peer, "metabci" if peer.startswith("MetaBCI") else "toolbox")),
+        _python(HOMES.get(peer, _HOME_OF_TOOLBOX.get(peer.split()[0]))),
         str(worker),
         peer,
         job,

@@ -1,9 +1,7 @@
 """SSVEP accuracy on real EEG, with the peers on the same windows: `accuracy.py [PART]`."""
 
-import sys
-
 import numpy as np
-from _common import LED_FLAGS, SCRATCH, flickerlab, recordings, table
+from _common import LED_FLAGS, SCRATCH, flickerlab, recordings, run_parts, table
 from _peers import HOMES, ask
 
 from flickerlab.analysis import Adaptive
@@ -157,10 +155,12 @@ def other_labs() -> None:
 
 
 if __name__ == "__main__":
-    everything = (
-        *(forced_choice, self_paced, published_threshold, calibrated, other_labs),
-        *(crowded, white_noise),
+    run_parts(
+        forced_choice,
+        self_paced,
+        published_threshold,
+        calibrated,
+        other_labs,
+        crowded,
+        white_noise,
     )
-    parts = {part.__name__: part for part in everything}
-    for name in sys.argv[1:] or parts:
-        parts[name]()

@@ -1,10 +1,8 @@
 """Flicker on a monitor, with the peers on the same samples and labels: `monitor.py [PART]`."""
 
-import sys
-
 import mne
 import numpy as np
-from _common import SCRATCH, flickerlab, recordings, table
+from _common import SCRATCH, flickerlab, recordings, run_parts, table
 from _peers import ask
 
 from flickerlab.analysis import itr
@@ -165,7 +163,4 @@ def recommended() -> None:
 
 
 if __name__ == "__main__":
-    everything = (twelve, confident, spoilt, emotiv, rules, weak_simulator, recommended)
-    parts = {part.__name__: part for part in everything}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(twelve, confident, spoilt, emotiv, rules, weak_simulator, recommended)

@@ -1,7 +1,6 @@
 """Kills at random moments, a long wide run, and how analysis scales: `robustness.py [PART]`."""
 
 import random
-import sys
 import time
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 import psutil
 import pylsl
 import pyxdf
-from _common import SCRATCH, flickerlab, table
+from _common import SCRATCH, flickerlab, run_parts, table
 
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
@@ -104,6 +103,4 @@ def scaling() -> None:
 if __name__ == "__main__":
     if lacks_display():
         start_virtual_display()
-    parts = {part.__name__: part for part in (kills, soak, screens, scaling)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(kills, soak, screens, scaling)

@@ -3,12 +3,21 @@
 import itertools
 import json
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import numpy as np
-from _common import COMMAND, LED_FLAGS, RELEASE, ROOT, SCRATCH, milliseconds, recordings, table
+from _common import (
+    COMMAND,
+    LED_FLAGS,
+    RELEASE,
+    ROOT,
+    SCRATCH,
+    milliseconds,
+    recordings,
+    run_parts,
+    table,
+)
 from _peers import HOMES, ask
 from threadpoolctl import threadpool_limits
 
@@ -124,6 +133,4 @@ def analysis() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (decisions, analysis, feedback_delay)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(decisions, analysis, feedback_delay)

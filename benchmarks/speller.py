@@ -1,11 +1,10 @@
 """The speller: TRCA against MetaBCI's, drawing cost, and simulated typing: `speller.py [PART]`."""
 
 import statistics
-import sys
 import time
 
 import numpy as np
-from _common import SCRATCH, flickerlab, table
+from _common import SCRATCH, flickerlab, run_parts, table
 from _peers import ask
 
 from flickerlab.analysis import TRCA
@@ -13,7 +12,7 @@ from flickerlab.analysis.signal._filters import FilterSpec, StreamFilter
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live._xvfb import lacks_display, start_virtual_display
 from flickerlab.app.offline._trials import recorded_trials, typed_text
-from flickerlab.app.paradigms.ssvep._conductors import protocol_flicker
+from flickerlab.app.paradigms.ssvep._paradigm import protocol_flicker
 from flickerlab.stimuli import Canvas, TargetField
 from flickerlab.stimuli._window import open_window
 from support.cli import Running
@@ -116,6 +115,4 @@ def live() -> None:
 if __name__ == "__main__":
     if lacks_display():
         start_virtual_display((1920, 1080))
-    parts = {part.__name__: part for part in (agreement, typing, drawing, live)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(agreement, typing, drawing, live)

@@ -20,12 +20,13 @@ from flickerlab.analysis import FlickerlabError
 from flickerlab.app.core._channels import pick
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Event, Recording
+from flickerlab.app.offline._selections import pooled_scores
 from flickerlab.app.offline._task import Request, task_of
 from flickerlab.app.paradigms.led_imagery._detection import detect_response
 from flickerlab.app.paradigms.mental_tasks._analysis import analyze_tasks
 from flickerlab.app.paradigms.mental_tasks._report import task_scores, tasks_verdict
-from flickerlab.app.paradigms.ssvep._analysis import analyze_flicker, score_flicker
-from flickerlab.app.paradigms.ssvep._report import flicker_verdict
+from flickerlab.app.paradigms.ssvep._analysis import analyze_flicker
+from flickerlab.app.report._selections import selection_verdict
 from flickerlab.app.workflows._calibrate import calibrate
 from flickerlab.protocols._led_imagery import Detector
 
@@ -100,7 +101,7 @@ def flicker_analysis(decoder: str, count: int, **flags):
     def judge(data: DataSet) -> str:
         recording, targets = data.flicker(count, rest=count == 1)
         request = Request(targets, ["rest"] * (count == 1), decoder=decoder, study=False, **flags)
-        return tone(flicker_verdict(score_flicker([analyze_flicker(recording, request)])))
+        return tone(selection_verdict(pooled_scores([analyze_flicker(recording, request)]), ""))
 
     return judge
 

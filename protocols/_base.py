@@ -89,8 +89,9 @@ class BaseProtocol(Section):
     timing: Timing
 
     settings_of_flags: ClassVar[dict[str, str]] = {}  # which setting a flag of `run` replaces
-    decoder_family: ClassVar[str | None] = None  # None: there is no decoder to choose, nor a model
-    needs_model: ClassVar[bool] = False  # without one it records, and gives no feedback
+    decoder_family: ClassVar[str | None] = None  # None: there is no decoder to choose
+    has_models: ClassVar[bool] = False  # though it may have no decoder to choose
+    needs_model: ClassVar[bool] = False  # without one it only records, and cannot spell
     has_blocks: ClassVar[bool] = False
 
     @property
@@ -133,6 +134,11 @@ class BaseProtocol(Section):
     def spells(self) -> bool:
         """Whether the classes are keys, so that there can be a text to copy."""
         return False
+
+    @property
+    def confidence_needs_cues(self) -> bool:
+        """Whether a confidence forces a choice, which would be wrong while a participant rests."""
+        return True
 
     def warnings(self) -> list[str]:
         """What the experimenter should know before a run."""

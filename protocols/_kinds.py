@@ -8,8 +8,10 @@ from importlib import metadata
 from typing import Any
 
 from flickerlab.protocols._base import BaseProtocol
+from flickerlab.protocols._cvep import CvepProtocol
 from flickerlab.protocols._led_imagery import LedImageryProtocol
 from flickerlab.protocols._mental_tasks import MentalTasksProtocol
+from flickerlab.protocols._p300 import P300Protocol
 from flickerlab.protocols._ssvep import SsvepProtocol
 
 ENTRY_POINT_GROUP = "flickerlab.paradigms"
@@ -17,6 +19,8 @@ BUILT_IN: dict[str, type[BaseProtocol]] = {
     "ssvep": SsvepProtocol,
     "mental-tasks": MentalTasksProtocol,
     "led-imagery": LedImageryProtocol,
+    "cvep": CvepProtocol,
+    "p300": P300Protocol,
 }
 
 

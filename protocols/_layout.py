@@ -12,7 +12,13 @@ def arranged_boxes(count: int, size: tuple[float, float], *, labels_inside: bool
     if count <= _MOST_ON_A_RING:
         turns = [2 * math.pi * index / count for index in range(count)]
         return [(440 * math.sin(turn), 250 * math.cos(turn) - 10, *size) for turn in turns]
-    columns = math.ceil(math.sqrt(count * 1.6))
+    return grid_boxes(count, math.ceil(math.sqrt(count * 1.6)), size, labels_inside=labels_inside)
+
+
+def grid_boxes(
+    count: int, columns: int, size: tuple[float, float], *, labels_inside: bool
+) -> list[Box]:
+    """Row by row, below the room for a speller's text."""
     rows = math.ceil(count / columns)
     across, down = 1200 / columns, 650 / rows
     width = min(size[0], 0.78 * across)

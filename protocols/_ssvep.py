@@ -1,31 +1,22 @@
-"""The settings and the schedule of SSVEP. Positions are on a 1280 × 800 grid."""
+"""The settings of SSVEP."""
 
 import itertools
-import random
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from flickerlab.analysis.decoders._table import FLICKER, check_name
-from flickerlab.protocols._base import (
-    MAX_TRIALS,
-    Band,
-    BaseProtocol,
-    Name,
-    Pause,
-    PlannedTrial,
-    Section,
-    Timing,
-    Word,
-    decoder_name,
+from flickerlab.protocols._base import Band, Name, Section, Word, decoder_name
+from flickerlab.protocols._targets import (
+    MAX_TARGETS,
+    PILOT_SECONDS,
+    Target,
+    TargetProtocol,
+    TargetStimulus,
 )
-from flickerlab.protocols._layout import Box, arranged_boxes
 
-MAX_TARGETS = 200
 DEFAULT_DECODER = "adaptive"
-_PILOT_SECONDS = 20.0
-REST = "rest"  # the label of a look-away trial
 MENU = "menu"  # the command that turns to the robot's destinations, and back
 
 
@@ -50,55 +41,22 @@ def _flicker_range(text: str) -> str:
 Ratio = Annotated[str, BeforeValidator(_ratio_text)]
 
 
-class Target(Section):
-    name: Name
+class SteadyTarget(Target):
     frequency: Annotated[Ratio, AfterValidator(_flicker_range)]
     phase: Ratio = "0"
-    position: tuple[float, float] | None = None
-    command: Name | None = None  # what other programs are told; by default the name
 
     @property
     def hertz(self) -> float:
         return float(Fraction(self.frequency))
 
 
-class Stimulus(Section):
+class Stimulus(TargetStimulus):
     pattern: Annotated[Literal["on-off", "reversing", "sinusoid"], Word] = "on-off"
-    size: tuple[Annotated[float, Field(ge=10, le=1280)], Annotated[float, Field(ge=10, le=800)]] = (
-        200,
-        100,
-    )
     gamma: float = Field(default=2.2, ge=1, le=4)
-    evidence: bool = True
-    labels: Annotated[Literal["above", "inside"], Word] = "above"
-
-
-class SsvepTiming(Timing):
-    cue: Pause = 1.0
-    flicker: float = Field(default=5.0, ge=0.5, le=86_400)
-    feedback: Pause = 1.0
-    rest: Pause = 0.0
 
     @property
-    def between_trials(self) -> float:
-        return self.cue + self.feedback + self.rest
-
-    @property
-    def longest_trial(self) -> float:
-        return self.flicker + self.between_trials
-
-
-class SsvepTrials(Section):
-    mode: Annotated[Literal["cued", "free", "speller", "robot"], Word] = "cued"
-    rounds: int = Field(default=1, ge=1, le=1000)
-    order: Annotated[Literal["listed", "random"], Word] = "random"
-    look_away: int = Field(default=0, ge=0, le=100)
-    stop_on_selection: bool = True
-
-    @property
-    def continuous(self) -> bool:
-        """Whether the flicker goes on through selections."""
-        return self.mode in ("free", "robot")
+    def style(self) -> dict[str, Any]:
+        return super().style | {"pattern": self.pattern, "gamma": self.gamma}
 
 
 class Destination(Section):
@@ -140,37 +98,14 @@ class SsvepDecoder(Section):
         )
 
 
-class SsvepProtocol(BaseProtocol):
+class SsvepProtocol(TargetProtocol):
     kind: Annotated[Literal["ssvep"], Word]
-    targets: list[Target] = Field(min_length=1, max_length=MAX_TARGETS)
+    targets: list[SteadyTarget] = Field(min_length=1, max_length=MAX_TARGETS)
     stimulus: Stimulus = Stimulus()
-    timing: SsvepTiming = SsvepTiming()
-    trials: SsvepTrials = SsvepTrials()
     decoder: SsvepDecoder = SsvepDecoder()
     destinations: list[Destination] = Field(default=[])  # of the robot
 
-    settings_of_flags: ClassVar[dict[str, str]] = {
-        "seconds": "timing.flicker",
-        "no_evidence": "stimulus.evidence",
-    }
     decoder_family: ClassVar[str | None] = FLICKER
-
-    @property
-    def classes(self) -> list[str]:
-        return [target.name for target in self.targets]
-
-    def planned_trials(self, generator: random.Random, count: int | None) -> list[PlannedTrial]:
-        if self.trials.continuous:
-            return [PlannedTrial(None)]
-        if self.spells:
-            return [PlannedTrial(None)] * (count or self.trials.rounds)
-        labels = self.classes + [REST] * self.trials.look_away
-        wanted = count or self.trials.rounds * len(labels)
-        order: list[str] = []
-        while len(order) < wanted:
-            is_random = self.trials.order == "random"
-            order += generator.sample(labels, len(labels)) if is_random else labels
-        return [PlannedTrial(label) for label in order[:wanted]]
 
     @property
     def signature(self) -> tuple[object, ...]:
@@ -181,41 +116,12 @@ class SsvepProtocol(BaseProtocol):
         return [target.hertz for target in self.targets]
 
     @property
-    def flickering(self) -> list[str]:
-        return self.classes
-
-    @property
     def reversing(self) -> bool:
         return self.stimulus.pattern == "reversing"
 
     @property
-    def stops_on_selection(self) -> bool:
-        return self.trials.stop_on_selection
-
-    @property
-    def feedback_is_immediate(self) -> bool:
-        return self.trials.stop_on_selection
-
-    @property
-    def spells(self) -> bool:
-        return self.trials.mode == "speller"
-
-    @property
-    def sends_commands(self) -> bool:
-        """A cued trial is practice, unless its targets name commands."""
-        return self.trials.mode != "cued" or any(target.command for target in self.targets)
-
-    @property
     def phases(self) -> list[float]:
         return [float(Fraction(target.phase) % 1) for target in self.targets]
-
-    @property
-    def boxes(self) -> list[Box]:
-        """Each target's centre and size."""
-        if positions := [target.position for target in self.targets if target.position]:
-            return [(*position, *self.stimulus.size) for position in positions]
-        labels_inside = self.stimulus.labels == "inside"
-        return arranged_boxes(len(self.targets), self.stimulus.size, labels_inside=labels_inside)
 
     def warnings(self) -> list[str]:
         return [
@@ -227,7 +133,7 @@ class SsvepProtocol(BaseProtocol):
         ]
 
     def pilot_changes(self) -> dict[str, Any]:
-        enough = max(_PILOT_SECONDS, self.decoder.window or 0)
+        enough = max(PILOT_SECONDS, self.decoder.window or 0)
         return {"timing.flicker": min(self.timing.flicker, enough)}
 
     def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
@@ -244,25 +150,11 @@ class SsvepProtocol(BaseProtocol):
     @model_validator(mode="after")
     def _is_consistent(self) -> "SsvepProtocol":
         for first, second in itertools.combinations(self.targets, 2):
-            if first.name == second.name:
-                raise ValueError(f"two targets are named {first.name!r}; rename one")
             if first.hertz == second.hertz:
                 raise ValueError(
                     f"targets {first.name!r} and {second.name!r} both flicker at "
                     f"{first.frequency} Hz; give each its own frequency"
                 )
-        if REST in self.classes:
-            raise ValueError(f"the name {REST!r} is kept for look-away trials; rename that target")
-        width, height = self.stimulus.size
-        for target in self.targets:
-            x, y = target.position or (0, 0)
-            if abs(x) + width / 2 > 640 or abs(y) + height / 2 > 400:
-                raise ValueError(
-                    f"target {target.name!r} reaches off the screen; keep it within "
-                    "x = ±640 and y = ±400"
-                )
-        if len({target.position is None for target in self.targets}) > 1:
-            raise ValueError("give every target a position, or none to have them arranged")
         if self.decoder.window and self.decoder.window > self.timing.flicker:
             raise ValueError(
                 f"decoder.window ({self.decoder.window:g} s) is longer than timing.flicker "
@@ -282,9 +174,4 @@ class SsvepProtocol(BaseProtocol):
             )
         if self.decoder.forced and self.trials.mode != "cued":
             raise ValueError('decoder.forced needs trials.mode = "cued"')
-        if (
-            self.trials.mode == "cued"
-            and self.trials.rounds * (len(self.targets) + self.trials.look_away) > MAX_TRIALS
-        ):
-            raise ValueError(f"a run has at most {MAX_TRIALS} trials; lower trials.rounds")
         return self

@@ -65,6 +65,15 @@ def invertible(covariances: Array) -> Array:
     return np.asarray(covariances + ridge[..., None] * np.eye(variances.shape[-1]))
 
 
+def are_covariances(*stacks: Array) -> bool:
+    """Whether no direction has a negative variance, as it may in a damaged model."""
+    return all(
+        np.diagonal(stack, axis1=-2, axis2=-1).real.min() >= 0
+        and np.linalg.eigvalsh(invertible(stack)).min() > 0
+        for stack in stacks
+    )
+
+
 def excess(covariances: Array, reference: Array, limits: Array) -> Array:
     """Factors `A`, with `A Aᴴ` the part of `covariances` beyond `limits` times `reference`.
 

@@ -17,6 +17,12 @@ def posterior(log_ratios: Array) -> Array:
     return np.asarray(odds / odds.sum())
 
 
+def evidence_of(probabilities: Array, confidence: float) -> Array:
+    """From 0 at chance to 1 at the confidence."""
+    chance = 1 / len(probabilities)
+    return np.clip((probabilities - chance) / max(confidence - chance, 1e-9), 0, 1)
+
+
 class Confident:
     """Score the trial so far. Select once a target is probable enough, or when the time is up.
 
@@ -43,8 +49,8 @@ class Confident:
             return None
         window = signal.window(start, span.stop, past=self._past, onset=span.onset)
         scores = self._score(window)
-        probabilities, chance = posterior(scores), 1 / len(scores)
-        evidence = np.clip((probabilities - chance) / max(self._confidence - chance, 1e-9), 0, 1)
+        probabilities = posterior(scores)
+        evidence = evidence_of(probabilities, self._confidence)
         if probabilities.max() < self._confidence and not span.final:
             return Judgement(scores, evidence)
         self._decided(window)

@@ -1,9 +1,9 @@
 """The decoding path that live runs, replays and offline analysis share."""
 
 import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -77,7 +77,8 @@ class Selector:
     """Feeds a `Signal` and lets each open trial's rule judge it after every block.
 
     `observe` sees the signal after every block, whether or not a trial is open. If there are
-    `frames`, each flip must be added to them before the EEG that answers it is pushed.
+    `frames`, each flip must be added to them before the EEG that answers it is pushed. `hear`
+    gets each marker with its time, likewise in advance.
     """
 
     def __init__(
@@ -85,8 +86,9 @@ class Selector:
         signal: Signal,
         observe: Callable[[Signal], None] | None = None,
         frames: Frames | None = None,
+        hear: Callable[[Mapping[str, Any], float], None] | None = None,
     ) -> None:
-        self.signal, self.frames = signal, frames
+        self.signal, self.frames, self.hear = signal, frames, hear
         self._observe = observe
         self._watches: list[Watch] = []
 

@@ -12,6 +12,12 @@ _LATE_FLIP = 0.1  # of a refresh, by which a flip may return late
 _BATCH = 1000  # flips that are forgotten at once
 
 
+def planned_flips(start: float, stop: float, rate: float) -> tuple[Array, Array]:
+    """As `Frames.shown`, where no frame was dropped."""
+    frames = np.arange(max(int(start * rate), 0), max(int(stop * rate), 0) + 1)
+    return frames / rate, frames
+
+
 class Frames:
     """Flips in the order of their times, of which the last `keep` seconds are kept."""
 
@@ -48,6 +54,22 @@ class Frames:
         # A frame that stays for a second refresh shows the same part of the cycle again.
         repeats = np.floor((times - flips[showing]) / self._period - _LATE_FLIP).clip(0)
         return np.asarray(flips[showing] - onset_time + (repeats - frames[showing]) * self._period)
+
+    def shown(self, onset_time: float, start: float, stop: float) -> tuple[Array, Array]:
+        """The flips from `start` to `stop` s after an onset: their times, and their frames from 0.
+
+        The flips of the last `LATENCY` seconds may not be known yet, and are taken as planned.
+        """
+        onset_refresh = self._refresh_at(onset_time)
+        first = bisect.bisect(self._times, onset_time + max(start, 0) - _SAME_FLIP)
+        last = bisect.bisect(self._times, onset_time + stop - LATENCY)
+        if onset_refresh is None or first >= last:
+            return planned_flips(start, stop, 1 / self._period)
+        times = np.array(self._times[first:last]) - onset_time
+        frames = np.maximum(np.array(self._drawn_for[first:last]) - onset_refresh, 0)
+        ahead = np.arange(1, (stop - times[-1]) / self._period).astype(int)
+        latest = self._refreshes[last - 1] - onset_refresh
+        return np.r_[times, times[-1] + ahead * self._period], np.r_[frames, latest + ahead]
 
     def _refresh_at(self, onset_time: float) -> int | None:
         if onset_time != self._onset[0]:

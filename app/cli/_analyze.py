@@ -25,9 +25,8 @@ def request_of(arguments: Namespace) -> Request:
     flags["in_folder"] = any(map(is_folder, flags.get("recordings", ())))
     if "model" in flags:
         flags["model"] = load_model(flags["model"])
-    return Request(
-        **{f.name: flags[f.name] for f in dataclasses.fields(Request) if f.name in flags}
-    )
+    known = {field.name for field in dataclasses.fields(Request)}
+    return Request(**{name: flags[name] for name in known & flags.keys()}, flags=flags)
 
 
 def chosen_files(arguments: Namespace) -> list[Path]:

@@ -1,10 +1,13 @@
 """The groups of flags that several commands share."""
 
 from argparse import Action, ArgumentParser, BooleanOptionalAction, Namespace, _ArgumentGroup
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis.decoders._table import BUILT_IN, decoder_flags
+from flickerlab.app import paradigms
 from flickerlab.app.cli._values import (
     layers,
     names,
@@ -79,6 +82,7 @@ def add_label(parser: ArgumentParser) -> None:
     meaning = parser.add_mutually_exclusive_group().add_argument
     meaning("--targets", type=targets, metavar="2=13,3=21", help="each event's frequency")
     meaning("--classes", type=names, metavar="T1,T2", help="tasks' events, or file name endings")
+    _add_paradigms_own(meaning, add)
     add("--phases", type=phases, metavar="1=0,2=0.25", help="in cycles; flicker began at the event")
     add("--refresh-rate", type=number(24, 520), metavar="HZ", help="of that screen (default: 60)")
     add("--hidden", type=layers, metavar="50,30", help="hidden units of mlp and committee")
@@ -87,6 +91,12 @@ def add_label(parser: ArgumentParser) -> None:
     add("--seconds", type=number(0.1, 3600), metavar="S", help="how long a trial lasted")
     add("--offset", type=number(-10, 600), metavar="S", help="the window's start after the event")
     add_file(parser)
+
+
+def _add_paradigms_own(meaning: Callable[..., object], add: Callable[..., object]) -> None:
+    """From each paradigm's `_flags.py`. Of the flags that give events a `meaning`, one is taken."""
+    for path in sorted(Path(paradigms.__file__).parent.glob("*/_flags.py")):
+        import_module(f"{paradigms.__name__}.{path.parent.name}._flags").add_flags(meaning, add)
 
 
 def add_report(parser: ArgumentParser) -> None:

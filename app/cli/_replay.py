@@ -19,6 +19,7 @@ def replay(arguments: Namespace) -> dict[str, Any]:
         return {"selections": []}
     selections = _analyze.replay(recording, request_of(arguments))
     for selection in selections:
-        print(f"{selection['time']:8.2f} s  {selection['frequency']:.4g} Hz  {selection['target']}")
+        hertz = f"{selection['frequency']:.4g} Hz  " if selection["frequency"] else ""
+        print(f"{selection['time']:8.2f} s  {hertz}{selection['target']}")
     print(f"{len(selections)} selections in {recording.seconds:.0f} s")
     return {"selections": selections, "start": recording.start, "seconds": recording.seconds}

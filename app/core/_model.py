@@ -39,6 +39,7 @@ class Model(BaseModel):
     format: Literal["flickerlab-model"] = "flickerlab-model"
     version: int = FORMAT_VERSION
     decoder: str
+    kind: str | None = None  # of its paradigm; SSVEP and mental tasks are told by `frequencies`
     participant: str | None = None
     created: str
     recordings: list[str]

@@ -88,6 +88,11 @@ def _asked_events(recording: Recording, wanted: str) -> list[Event]:
     return merged([_source(recording, name) for name in names])
 
 
+def events_from(recording: Recording, source: str) -> list[Event]:
+    """Those of a further column, stream, state or variable, in order of time."""
+    return sorted(_source(recording, source)[1], key=lambda event: event.time)
+
+
 def _source(recording: Recording, name: str) -> tuple[str, list[Event]]:
     if name in recording.sources:
         return name, recording.sources[name]
@@ -96,7 +101,7 @@ def _source(recording: Recording, name: str) -> tuple[str, list[Event]]:
     except FlickerlabError:
         others = ", ".join(recording.sources) or "none"
         raise FlickerlabError(
-            f"--events {name} is no file, and no column of {recording.path.name}. Its sources of "
+            f"{name} is no file, and no column of {recording.path.name}. Its sources of "
             f"events are: {others}. A column may also be given by its number."
         ) from None
     channel = recording.channels[index]

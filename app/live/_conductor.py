@@ -37,6 +37,7 @@ class Conductor:
         self.classes = list(classes)
         self.attended = attended
         self.number = 0  # of the current trial; a repeat gets a new one
+        self.cued: str | None = None  # its label
         self.evidence = np.zeros(len(classes))
         self.decisions: deque[tuple[Update, float]] = deque()
         self._open = False
@@ -104,7 +105,7 @@ class Conductor:
 
     def cue(self, planned: PlannedTrial, **fields: Any) -> None:
         """Open a trial."""
-        self.number += 1
+        self.number, self.cued = self.number + 1, planned.label
         self._open, self._heard_until = True, None
         self.evidence = np.zeros(len(self.classes))
         self.decisions.clear()
@@ -174,7 +175,9 @@ class Conductor:
 
     def tell(self, planned: PlannedTrial, selected: str | None) -> None:
         """Keep the experimenter informed."""
-        if planned.label:
+        if planned.label and not (selected or self.stage.link.decoding):
+            say(f"Trial {self.number}: {planned.label}")
+        elif planned.label:
             say(f"Trial {self.number}: cued {planned.label}, selected {selected or 'nothing'}")
         elif selected:
             say(f"Selected {selected}")

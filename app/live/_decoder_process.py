@@ -59,6 +59,8 @@ class Decoder(Helper):
             decoding.selector.watch(decoding.watch(marker.fields, marker.time))
         elif marker.fields["event"] == "abort":
             decoding.selector.cancel(marker.fields["trial"], marker.time)
+        elif decoding.selector.hear:
+            decoding.selector.hear(marker.fields, marker.time)
 
     def _receive(self, decoding: Decoding, eeg: Eeg) -> None:
         """EEG waits for the frames that it answers, so that a replay knows no more than this."""

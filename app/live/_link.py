@@ -86,7 +86,7 @@ class Link:
         self._outlet = pylsl.StreamOutlet(marker_info(session.model_copy(update={"model": None})))
         self._recorder.send(messages.Begin(stem, session))
         path = self._await(messages.FileOpened).path
-        self._await(messages.Ready)
+        self.decoding &= self._await(messages.Ready).decodes
         return path
 
     def relay_eeg(self, wanted: bool) -> None:

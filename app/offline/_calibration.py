@@ -42,6 +42,7 @@ class Calibration:
         return {
             name: float(np.mean([t.selected == name for t in self.trials if t.label == name]))
             for name in self.model.classes
+            if any(trial.label == name for trial in self.trials)
         }
 
     @property

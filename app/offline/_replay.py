@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from flickerlab.analysis.rules._decoding import Decoding
 from flickerlab.analysis.rules._selector import Selector, Update, Watch
@@ -21,6 +22,9 @@ def run_through(
         flips = recording.frame_values[:, :2].astype(int).tolist()
         for time, (refresh, dropped) in zip(recording.frame_times.tolist(), flips, strict=True):
             selector.frames.add(time, refresh, dropped)
+    if selector.hear:
+        for marker in (event for event in recording.events if event.fields):
+            selector.hear(marker.fields, marker.time)
     updates = []
     for start, stop in itertools.pairwise([0, *recording.epoch_starts[1:], len(recording.stamps)]):
         selector.signal.begin_epoch()
@@ -65,4 +69,21 @@ def replay_trials(
         if update.selected is not None
         and update.time <= ends.get(update.trial, math.inf) + slack
         and all(abs(update.time - dropped) > slack for dropped in stale)
+    ]
+
+
+def replayed_selections(
+    recording: Recording, channels: Sequence[int], decoding: Decoding
+) -> list[dict[str, Any]]:
+    """As `Paradigm.replay` gives them, for targets that have no frequency."""
+    assert recording.session
+    names = recording.session.protocol.classes
+    return [
+        {
+            "time": round(update.time - recording.start, 6),
+            "frequency": None,
+            "target": names[update.selected],
+        }
+        for update in replay_trials(recording, channels, decoding)
+        if update.selected is not None
     ]

@@ -1,6 +1,6 @@
 """What was asked of the participant in a recording: from its own header, or from flags."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,7 @@ class Request:
     hidden: Sequence[int] | None = None
     permutations: int = 99
     frequencies: Sequence[str] = ()  # to listen for in a replay, as they were typed
+    flags: Mapping[str, Any] = field(default_factory=dict)  # all, with those of a paradigm's own
 
     @property
     def hints(self) -> dict[str, Any]:
@@ -143,8 +144,12 @@ def _refuse_slow(recording: Recording) -> None:
 def unlabelled(recording: Recording) -> FlickerlabError:
     return FlickerlabError(
         f"{recording.path.name} does not say what its events mean. Add --targets EVENT=HZ,... "
-        f"or --classes EVENT,... {_events_in(recording)}"
+        f"or --classes EVENT,...; --help lists the other ways. {_events_in(recording)}"
     )
+
+
+def no_such_event(recording: Recording, which: str) -> FlickerlabError:
+    return FlickerlabError(f"{recording.path.name} has no event {which}. {_events_in(recording)}")
 
 
 def channels_of(
@@ -172,9 +177,7 @@ def event_trials(
 ) -> list[Trial]:
     """A trial per named event. Without `seconds`, it lasts as marked, or until the next."""
     if missing := [name for name in names if name not in recording.event_counts]:
-        raise FlickerlabError(
-            f"{recording.path.name} has no event {missing[0]!r}. {_events_in(recording)}"
-        )
+        raise no_such_event(recording, repr(missing[0]))
     if recording.clock_mismatch:
         raise FlickerlabError(f"{recording.path.name}: {recording.clock_mismatch}")
     if both := set(names) & set(rest):

@@ -108,11 +108,11 @@ def flag_gaps(recording: Recording, trials: list[Trial]) -> None:
 def recorded_selections(recording: Recording) -> list[dict[str, Any]]:
     """The selections of flickering targets that were made live, on the LSL clock."""
     session = recording.session
-    if session is None or not session.frequencies:
+    if session is None or not session.protocol.flickering:
         return []
-    shown = dict(zip(session.protocol.classes, session.frequencies, strict=True))
+    shown = dict(zip(session.protocol.classes, session.frequencies, strict=False))
     return [
-        {"time": marker.fields["decided"], "frequency": shown[name], "target": name}
+        {"time": marker.fields["decided"], "frequency": shown.get(name), "target": name}
         for marker in recording.markers("result")
         if (name := marker.fields["selected"]) is not None
     ]

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.core._model import Model, misfit
 from flickerlab.app.offline._task import Request
 from flickerlab.app.paradigms._paradigm import Paradigm
 from flickerlab.protocols._kinds import BUILT_IN, added_paradigm, kind_names
@@ -27,3 +28,9 @@ def paradigm_of(kind: str) -> Paradigm[Any]:
 def paradigm_claiming(request: Request) -> Paradigm[Any] | None:
     """The paradigm that the flags name, whatever a recording says of itself."""
     return next((found for found in map(paradigm_of, kind_names()) if found.claims(request)), None)
+
+
+def check_model(paradigm: Paradigm[Any], model: Model | None) -> None:
+    """Refuse one that another paradigm made."""
+    if model and model.kind and paradigm_of(model.kind) is not paradigm:
+        raise misfit(f"the paradigm {model.kind}", "another is decoded")

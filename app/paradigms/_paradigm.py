@@ -65,6 +65,10 @@ class Paradigm(Generic[_Protocol]):
         """What `protocol.frequencies` come to on this screen."""
         return []
 
+    def screen_warnings(self, protocol: _Protocol, refresh_rate: float) -> list[str]:
+        """Where this screen cannot show the protocol as it is written."""
+        return []
+
     def for_model(self, protocol: _Protocol, model: Model, *, insist: bool) -> _Protocol:
         """The protocol as it is to run with `model`. With `insist`, the user named that model."""
         return protocol

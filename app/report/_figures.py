@@ -3,6 +3,7 @@
 import base64
 import contextlib
 import io
+import itertools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -29,7 +30,7 @@ _STYLE: Any = {
     "legend.frameon": False,
     "text.parse_math": False,  # a $ in a target's name is a $
 }
-_MOST_PANELS = 8
+_MOST_PANELS, _MANY_CLASSES = 8, 12
 
 
 @contextlib.contextmanager
@@ -49,9 +50,13 @@ def _picture(figure: Figure, caption: str) -> Picture:
 
 
 def confusion_picture(confusion: Array, classes: Sequence[str], caption: str) -> Picture:
+    if len(classes) > _MANY_CLASSES:  # a short text leaves most of a speller's keys unused
+        used = confusion.any(axis=1) | confusion[:, :-1].any(axis=0)
+        confusion = confusion[np.ix_(used, np.append(used, True))]
+        classes = list(itertools.compress(classes, used))
     matrix = confusion if confusion[:, -1].any() else confusion[:, :-1]
     shares = matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
-    many = len(classes) > 12
+    many = len(classes) > _MANY_CLASSES
     with drawing(*((7.5, 7) if many else (3.9, 3.1))) as figure:
         axes = figure.subplots()
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, interpolation="none")

@@ -41,7 +41,7 @@ def with_participants(results: Results) -> Results:
     extra["group"] = group = _group(list(people.values()))
     section = _section(people, group, 1 / len(classes))
     results.report.sections.insert(0, section)
-    return replace(results, extra=results.extra | extra, summary=section)
+    return replace(results, extra=results.extra | extra, summaries=[*results.summaries, section])
 
 
 def _measures(trials: list[Trial], classes: list[str]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What an analysis comes to: a report, its scores, and more for the JSON."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,15 @@ class Results:
     report: Report
     scores: Scores | None = None
     extra: dict[str, Any] = field(default_factory=dict)
-    summary: Section | None = None  # whose tiles and tables are printed too
+    summaries: Sequence[Section] = ()  # whose tiles and tables are printed too
 
     def publish(self, stem: Path) -> dict[str, Any]:
         """Print the results and write the report. Returns their JSON."""
         print_verdict(self.report)
         if self.scores:
             print_scores(self.scores)
-        if self.summary:
-            print_section(self.summary)
+        for section in self.summaries:
+            print_section(section)
         path = write_report(self.report, stem)
         print(f"Report: {path}")
         unscored = dict.fromkeys(("accuracy", "kappa", "itr", "p_value"))

@@ -10,7 +10,7 @@ from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._task import Request, unlabelled
 from flickerlab.app.offline._trials import recorded_selections, typed_text
-from flickerlab.app.paradigms._finding import paradigm_claiming, paradigm_of
+from flickerlab.app.paradigms._finding import check_model, paradigm_claiming, paradigm_of
 from flickerlab.app.paradigms._paradigm import Paradigm, no_flicker
 
 
@@ -19,6 +19,7 @@ def analyze_and_report(paths: Sequence[Path], request: Request, stem: Path) -> d
     paradigm = paradigm_claiming(request) or recorded_paradigm(
         read_recording(paths[0], **request.hints)
     )
+    check_model(paradigm, request.model)
     results = paradigm.analyze(paths, request)
     from flickerlab.app.report._group import with_participants  # it brings Matplotlib with it
 
@@ -27,6 +28,7 @@ def analyze_and_report(paths: Sequence[Path], request: Request, stem: Path) -> d
 
 def replay(recording: Recording, request: Request) -> list[dict[str, Any]]:
     paradigm = paradigm_claiming(request) or recorded_paradigm(recording, no_flicker)
+    check_model(paradigm, request.model)
     return paradigm.replay(recording, request)
 
 

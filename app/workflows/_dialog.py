@@ -96,12 +96,12 @@ def ask_for_run(protocol: BaseProtocol, flags: Mapping[str, Any], attempt: Attem
         decoders = {"The protocol's": {}, **names}
         form.choice(f"decoder of {protocol.name}", _FIELDS["decoder"], decoders)
         form.text(own, "Or your own (my.py:Class)")
-    if protocol.decoder_family and not protocol.calibrates:
+    if (protocol.decoder_family or protocol.has_models) and not protocol.calibrates:
         models = {label: {"model": model} for label, model in _MODELS.items()}
         form.choice("model", _FIELDS["model"], models)
     if protocol.spells:
         form.text("text", f"{_FIELDS['text']} (empty: free)")
-    if protocol.needs_model:
+    if protocol.needs_model and not (protocol.calibrates or protocol.spells):
         form.tick("calibrate", _FIELDS["calibrate"], default=True)
     if protocol.has_blocks:
         form.tick("resume", _FIELDS["resume"], remembered=False)

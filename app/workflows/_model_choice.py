@@ -9,7 +9,7 @@ from flickerlab.app.core._model import Model, load_model, participant_models
 from flickerlab.app.core._naming import participant_folder
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.live._options import RunOptions
-from flickerlab.app.paradigms._finding import paradigm_of
+from flickerlab.app.paradigms._finding import check_model, paradigm_of
 
 
 def with_chosen_model(session: SessionInfo, options: RunOptions) -> SessionInfo:
@@ -58,6 +58,7 @@ def with_model(
             "Leave out --decoder or the model."
         )
     paradigm = paradigm_of(session.protocol.kind)
+    check_model(paradigm, model)
     decoded = model.pick(session.channels, session.sfreq, session.protocol.eeg.channels)
     protocol = paradigm.for_model(session.protocol, model, insist=insist)
     fitted = session.model_copy(update={"model": model, "decoded": decoded, "protocol": protocol})

@@ -104,6 +104,11 @@ def _connect(
     session = _describe_session(paradigm, protocol, options, facts, goal)
     session = with_chosen_model(session, options)
     decoding = paradigm.decoding(session)
+    if protocol.spells and decoding is None:
+        raise FlickerlabError(
+            f"{protocol.name} needs a model of {options.participant}. Run a calibration first, "
+            "and leave --model on the latest."
+        )
     if options.save_model and not (decoding and decoding.learned):
         raise FlickerlabError(
             "This run's decoder learns nothing as it goes, so --save-model has nothing to "
@@ -128,6 +133,8 @@ def _set_stage(
     refresh = measure(window, nominal, options)
     session.frame_locked, session.refresh_rate = refresh.locked, refresh.rate
     session.frequencies = paradigm.shown_frequencies(session.protocol, refresh.rate)
+    for note in paradigm.screen_warnings(session.protocol, refresh.rate):
+        warn(note)
     session.display_lag = saved_lag(options.out, session)
     clock = FrameClock(window.flip, refresh.rate, locked=refresh.locked, now=pylsl.local_clock)
     canvas = Canvas(window)
@@ -142,7 +149,7 @@ def _simulated(
         return paradigm.response
     if not (options.simulate and paradigm.weak_response):
         raise FlickerlabError(
-            f"--sim-weak needs --simulate and flickering targets. Leave it out for {protocol.name}."
+            f"--sim-weak needs --simulate and steady flicker. Leave it out for {protocol.name}."
         )
     return paradigm.weak_response
 

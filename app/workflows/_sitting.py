@@ -75,12 +75,13 @@ def prepared(flags: Mapping[str, Any]) -> tuple[BaseProtocol, RunOptions]:
     settings = {
         flag: flags[flag] for flag in _PROTOCOL_FLAGS if flags.get(flag) not in (None, False)
     }
-    if "confidence" in settings and protocol.spells and options.text is None:
+    spells_freely = protocol.spells and options.text is None
+    if "confidence" in settings and spells_freely and protocol.confidence_needs_cues:
         raise FlickerlabError("--confidence is for cued keys. Add --text, or leave it out.")
     if _is_yet_to_be_fitted(protocol, options):
         say(f"{options.decoder} is fitted after this run, in which the protocol's decoder is used.")
         del settings["decoder"]
-    elif options.decoder in BUILT_IN and BUILT_IN[options.decoder].needs_model:
+    elif _cannot_do_without_model(protocol, options):
         options = dataclasses.replace(options, model=options.model or "latest")
     changes = {"eeg.channels": flags["channels"]} if "channels" in flags else {}
     for flag, value in settings.items():
@@ -92,6 +93,11 @@ def prepared(flags: Mapping[str, Any]) -> tuple[BaseProtocol, RunOptions]:
             options, windowed=True, trials=options.trials or _PILOT_TRIALS
         )
     return protocol, options
+
+
+def _cannot_do_without_model(protocol: BaseProtocol, options: RunOptions) -> bool:
+    entry = BUILT_IN.get(options.decoder or "")
+    return (protocol.spells and protocol.needs_model) or (entry is not None and entry.needs_model)
 
 
 def _chosen_decoder_learns(protocol: BaseProtocol, options: RunOptions) -> bool:
@@ -115,8 +121,8 @@ def _check_sequence(first: BaseProtocol, second: BaseProtocol, options: RunOptio
     """Refuse now what would otherwise fail only after the calibration."""
     if not (first.calibrates or first.needs_model):
         raise FlickerlabError(
-            f"--then follows a calibration, and {first.name} is none. Start with "
-            "ssvep-calibration or mental-tasks, or set calibrates = true in the protocol."
+            f"--then follows a calibration, and {first.name} is none. Start with one, "
+            "such as ssvep-calibration, or set calibrates = true in the protocol."
         )
     if options.decoder and not _chosen_decoder_learns(first, options):
         raise FlickerlabError(f"{options.decoder} learns nothing. Leave out --decoder or --then.")

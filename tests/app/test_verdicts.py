@@ -9,6 +9,7 @@ import pytest
 
 from flickerlab.app.offline._scores import score
 from flickerlab.app.offline._trials import NOT_DECODED, Trial
+from flickerlab.app.report._selections import selection_verdict
 from flickerlab.app.workflows._analyze import report_run
 from support.cli import refusal, result
 from support.files import SFREQ, TARGETS, flicker_file, save, task_file
@@ -168,11 +169,10 @@ def test_task_trials_with_broken_eeg_stay_in_the_denominator():
 
 
 def test_a_dead_decoder_is_not_taken_for_a_missing_response():
-    from flickerlab.app.paradigms.ssvep._report import flicker_verdict
 
     trials = [Trial("one", 0, label, label, 1) for label in "AB"]
     trials += [Trial("one", 0, label, None, 1, flags=[NOT_DECODED]) for label in "AB" * 20]
-    assert flicker_verdict(score(trials, ["A", "B"])).headline == "Too few trials to tell"
+    assert selection_verdict(score(trials, ["A", "B"]), "").headline == "Too few trials to tell"
 
 
 def test_seconds_limits_another_labs_trials():

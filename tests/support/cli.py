@@ -11,6 +11,8 @@ from pathlib import Path
 import psutil
 
 from flickerlab.app.cli import main
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.offline._trials import recorded_selections
 
 COMMAND = [sys.executable, "-m", "flickerlab.app"]
 
@@ -111,3 +113,13 @@ def amplifier(prefix=(), env=None, **settings):
     with Running(json.dumps(settings), command=command, env=env) as running:
         running.start = float(running.wait_for("streaming from").split()[-1])
         yield running
+
+
+def replays_alike(path):
+    """Whether a replay selects what the run did, at the same samples, and there was something."""
+    recording = read_recording(path)
+    live = [
+        (s["target"], round(s["time"] - recording.start, 3)) for s in recorded_selections(recording)
+    ]
+    again = [(s["target"], round(s["time"], 3)) for s in result("replay", path)["selections"]]
+    return bool(live) and again == live

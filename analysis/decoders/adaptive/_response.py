@@ -4,7 +4,7 @@ import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
-from flickerlab.analysis.decoders._algebra import invertible
+from flickerlab.analysis.decoders._algebra import are_covariances, invertible
 from flickerlab.analysis.decoders._state import State, as_pairs, checked
 from flickerlab.analysis.decoders.adaptive._background import Sums
 from flickerlab.analysis.decoders.adaptive._evidence import Expectation, Hypothesis, Look
@@ -99,8 +99,7 @@ class Response:
         if self.background:
             counts += [self.background.rows, self.background.line_seconds]
             covariances += [self.background.products, self.background.line_products]
-        least = min(np.linalg.eigvalsh(invertible(sums)).min() for sums in covariances)
-        return bool(min(counts) >= 0 and least > 0)
+        return bool(min(counts) >= 0) and are_covariances(*covariances)
 
     def _weigh_models(self, look: Look, prior: Array) -> None:
         """By how well each predicted the look before learning from it."""

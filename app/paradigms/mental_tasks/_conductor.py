@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from flickerlab.app.core._console import say
 from flickerlab.app.live._fixed_time import FixedTimeConductor
 from flickerlab.app.live._stage import Stage
 from flickerlab.protocols._base import PlannedTrial
@@ -52,12 +51,6 @@ class MentalTasksConductor(FixedTimeConductor):
         else:
             self.result(planned)
             stage.play(lambda _: self._draw_rest(task, None), self._timing.rest)
-
-    def tell(self, planned: PlannedTrial, selected: str | None) -> None:
-        if self._feedback:
-            super().tell(planned, selected)
-        else:
-            say(f"Trial {self.number}: {planned.label}")
 
     def _draw_cue(self, task: str) -> None:
         draw_task_cue(self.canvas, task, self.words[f"task_{task}"], self.words[f"how_{task}"])

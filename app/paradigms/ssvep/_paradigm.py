@@ -4,29 +4,35 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from flickerlab.app.acquisition.simulator._vision import VisualResponse, WeakVisualResponse
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._speller import conductor_by_mode
 from flickerlab.app.live._stage import Stage
 from flickerlab.app.offline._task import Request
 from flickerlab.app.paradigms._paradigm import Paradigm
-from flickerlab.app.paradigms.ssvep._applications import RobotConductor, SpellerConductor
-from flickerlab.app.paradigms.ssvep._conductors import (
-    CuedConductor,
-    FreeConductor,
-    protocol_flicker,
-)
 from flickerlab.app.paradigms.ssvep._decoding import start_decoding
 from flickerlab.app.paradigms.ssvep._replay import replay
-from flickerlab.app.paradigms.ssvep._simulation import VisualResponse, WeakVisualResponse
+from flickerlab.app.paradigms.ssvep._robot import RobotConductor
 from flickerlab.protocols._files import revised
 from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepProtocol
+from flickerlab.stimuli._flicker import Flicker
 
 if TYPE_CHECKING:
     from flickerlab.app.offline._calibration import Calibration
     from flickerlab.app.report._results import Results
+
+
+def protocol_flicker(protocol: SsvepProtocol, refresh_rate: float) -> Flicker:
+    return Flicker(
+        [target.frequency for target in protocol.targets],
+        refresh_rate,
+        phases=[target.phase for target in protocol.targets],
+        waveform="sine" if protocol.stimulus.pattern == "sinusoid" else "square",
+    )
 
 
 class Ssvep(Paradigm[SsvepProtocol]):
@@ -39,16 +45,16 @@ class Ssvep(Paradigm[SsvepProtocol]):
     def conductor(
         self, stage: Stage, protocol: SsvepProtocol, session: SessionInfo, *, attended: bool
     ) -> Conductor:
-        if protocol.spells:
-            return SpellerConductor(stage, protocol, attended=attended, goal=session.text)
-        by_mode = {"cued": CuedConductor, "free": FreeConductor, "robot": RobotConductor}
-        conductor: Conductor = by_mode[protocol.trials.mode](stage, protocol, attended=attended)
-        return conductor
+        flicker = protocol_flicker(protocol, stage.rate)
+        if protocol.trials.mode == "robot":
+            return RobotConductor(stage, protocol, flicker, attended=attended)
+        return conductor_by_mode(stage, protocol, flicker, attended=attended, goal=session.text)
 
     def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+        from flickerlab.app.offline._selections import analyze_each
         from flickerlab.app.paradigms.ssvep import _analysis, _report
 
-        return _report.flicker_results(_analysis.analyze_files(paths, request))
+        return _report.flicker_results(analyze_each(paths, request, _analysis.analyze_flicker))
 
     def report_run(self, recording: Recording, request: Request) -> "Results":
         from flickerlab.app.paradigms.ssvep import _analysis, _report

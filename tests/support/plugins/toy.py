@@ -114,7 +114,6 @@ class Words(Paradigm):
     response = Thinking
 
     def conductor(self, stage, protocol, session, *, attended):
-        stage.link.decoding = session.decodes
         return WordsConductor(stage, protocol.classes, attended=attended)
 
     def calibrate(self, recordings, request):

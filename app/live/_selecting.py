@@ -1,7 +1,7 @@
-"""SSVEP sessions: cued trials, and free selection."""
+"""Sessions with flashing targets: cued trials, and free selection."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,32 +10,30 @@ from flickerlab.app.live._conductor import Conductor
 from flickerlab.app.live._stage import Stage
 from flickerlab.protocols._base import PlannedTrial
 from flickerlab.protocols._spelling import DELETE, SPACE
-from flickerlab.protocols._ssvep import REST, SsvepProtocol
+from flickerlab.protocols._targets import REST, TargetProtocol
 from flickerlab.stimuli._canvas import AMBER, GREY
 from flickerlab.stimuli._field import TargetField
-from flickerlab.stimuli._flicker import Flicker
 
 _SYMBOLS = {SPACE: "␣", DELETE: "⌫"}
 _MOST_AROUND = 8  # with more targets there is no free middle
 
 
-def protocol_flicker(protocol: SsvepProtocol, refresh_rate: float) -> Flicker:
-    return Flicker(
-        [target.frequency for target in protocol.targets],
-        refresh_rate,
-        phases=[target.phase for target in protocol.targets],
-        waveform="sine" if protocol.stimulus.pattern == "sinusoid" else "square",
-    )
+class Flashing(Protocol):
+    def levels(self, refresh: int) -> Array:
+        """Each target's luminance from 0 to 1, `refresh` screen refreshes after the onset."""
 
 
-class _FlickerConductor(Conductor):
+class TargetConductor(Conductor):
     flickers = True
+    further_instructions: Sequence[str] = ()  # their keys
 
-    def __init__(self, stage: Stage, protocol: SsvepProtocol, *, attended: bool) -> None:
+    def __init__(
+        self, stage: Stage, protocol: TargetProtocol, flicker: Flashing, *, attended: bool
+    ) -> None:
         super().__init__(stage, protocol.classes, attended=attended)
         self.protocol, self.timing = protocol, protocol.timing
         self.sends_commands = protocol.sends_commands
-        self.flicker = protocol_flicker(protocol, stage.rate)
+        self.flicker = flicker
         self.labels = [self.label_for(name) for name in self.classes]
         self.field = self.field_with(self.labels)
 
@@ -43,14 +41,8 @@ class _FlickerConductor(Conductor):
         return _SYMBOLS.get(name) or self.words.get(f"label_{name}", name)
 
     def field_with(self, labels: Sequence[str]) -> TargetField:
-        stimulus = self.protocol.stimulus
         return TargetField(
-            self.canvas,
-            self.protocol.boxes,
-            labels=labels,
-            labels_inside=stimulus.labels == "inside",
-            pattern=stimulus.pattern,
-            gamma=stimulus.gamma,
+            self.canvas, self.protocol.boxes, labels=labels, **self.protocol.stimulus.style
         )
 
     def consequences(self, selected: int) -> dict[str, Any]:
@@ -58,8 +50,8 @@ class _FlickerConductor(Conductor):
         return {"command": target.command or target.name} if self.protocol.sends_commands else {}
 
     def prepare(self, planned: Sequence[PlannedTrial]) -> None:
-        self.field.draw_still(cue=0)
-        self.draw_flicker(0)
+        self.draw_still(cue=0)
+        self.field.draw(np.zeros(len(self.classes)), evidence=self.evidence)
         for label in {None, *(trial.label for trial in planned)}:
             self.draw_centre(label)
 
@@ -85,9 +77,9 @@ class _FlickerConductor(Conductor):
             self.canvas.text("+", (0, 0), size=64, colour=AMBER if label else GREY)
 
 
-class CuedConductor(_FlickerConductor):
+class CuedConductor(TargetConductor):
     def instructions(self, block: int) -> str:
-        keys = ["instructions_cued"]
+        keys = ["instructions_cued", *self.further_instructions]
         keys += ["instructions_look_away"] * bool(self.protocol.trials.look_away)
         keys += ["instructions_feedback"] * bool(self.timing.feedback)
         return "\n\n".join(self.words[key] for key in keys)
@@ -138,11 +130,13 @@ class CuedConductor(_FlickerConductor):
         self.canvas.text(self.words[key], (0, 285 if crowded else -70), size=24, colour=GREY)
 
 
-class FreeConductor(_FlickerConductor):
+class FreeConductor(TargetConductor):
     """The flicker never stops for a selection, so a long look cannot count twice."""
 
-    def __init__(self, stage: Stage, protocol: SsvepProtocol, *, attended: bool) -> None:
-        super().__init__(stage, protocol, attended=attended)
+    def __init__(
+        self, stage: Stage, protocol: TargetProtocol, flicker: Flashing, *, attended: bool
+    ) -> None:
+        super().__init__(stage, protocol, flicker, attended=attended)
         self._remaining = protocol.timing.flicker
         self._selected: int | None = None
         self._selected_at = -np.inf

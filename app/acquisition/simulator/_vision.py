@@ -1,4 +1,4 @@
-"""The simulated response to the frames really shown."""
+"""The simulated visual response to the frames really shown."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.acquisition.simulator._background import Filter, Scalp
 from flickerlab.app.acquisition.simulator._participant import Response
 from flickerlab.app.acquisition.simulator._steps import Steps
-from flickerlab.protocols._ssvep import SsvepProtocol
+from flickerlab.protocols._targets import TargetProtocol
 
 _OCCIPITAL = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
 _GAZE_LATENCY = 0.3
@@ -30,7 +30,7 @@ class VisualResponse(Response):
 
     def __init__(
         self,
-        protocol: SsvepProtocol,
+        protocol: TargetProtocol,
         anatomy: np.random.Generator,
         noise: np.random.Generator,
         strength: float,
@@ -95,7 +95,7 @@ class WeakVisualResponse(VisualResponse):
 
     def __init__(
         self,
-        protocol: SsvepProtocol,
+        protocol: TargetProtocol,
         anatomy: np.random.Generator,
         noise: np.random.Generator,
         strength: float,

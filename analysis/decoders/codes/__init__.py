@@ -1,0 +1,1 @@
+"""The decoder of code-modulated flicker. docs/cvep.md has its formulas."""

@@ -1,0 +1,187 @@
+"""Decoding codes by reconvolution: the EEG is the sum of the responses to each rise and fall.
+
+After Thielen, Marsman, Farquhar and Desain (2021), as a Bayesian model that needs no calibration.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders.codes._design import (
+    N_SHAPES,
+    RESPONSE_SECONDS,
+    regressors,
+    shapes,
+)
+from flickerlab.analysis.decoders.codes._response import (
+    LAGS,
+    Sums,
+    band_whitening,
+    log_evidence,
+    whitening,
+)
+from flickerlab.analysis.rules._confident import Confident, posterior
+from flickerlab.analysis.rules._decoding import SPARE_SECONDS, Decoding, Settings
+from flickerlab.analysis.rules._selector import Rule, Selector
+from flickerlab.analysis.rules._self_paced import SelfPaced, thresholds_for
+from flickerlab.analysis.signal._filters import MAINS, FilterSpec
+from flickerlab.analysis.signal._frames import Frames, planned_flips
+from flickerlab.analysis.signal._signal import Signal, Window
+
+LONGEST = 10.5  # s of a window
+_FILTERS = FilterSpec(((2.0, 45.0),), MAINS)
+_RATE, _SLOWEST = 120.0, 100.0  # Hz: at which the EEG is decoded, and the least that it may have
+_STEP, _GRAIN = 0.125, 0.25  # s between two looks; with no target in sight
+_ONSET_RESPONSE = 0.2  # s, in which the EEG answers the flicker's start and not its code
+_FEWEST_ROWS = 12
+_ARTEFACT, _ARTEFACT_ROWS = 1.5, 15  # times the usual power, over that many rows
+_BACKGROUND_SECONDS = 10.0  # that the earlier EEG counts for at most, beside a window's own
+_MEMORY = 300.0  # s of selections
+_NEGLIGIBLE = 0.01  # probability
+_CHANCES = 120.0  # a minute, for a target to pass its threshold by chance
+
+
+@dataclass(frozen=True)
+class Codes:
+    """What the targets flash. Each bit lasts `frames_per_bit` refreshes of the screen."""
+
+    bits: Array  # (targets, bits), repeated from the onset
+    refresh_rate: float
+    frames_per_bit: int = 1
+
+    def levels(self, refresh: Array | int) -> Array:
+        """Each target's luminance, `refresh` screen refreshes after the onset."""
+        return np.asarray(self.bits.T[refresh // self.frames_per_bit % self.bits.shape[1]], float)
+
+
+class CodeDecoder:
+    """It learns from its own selections. Calibration is the same update with true labels."""
+
+    past, spacing = 0.0, math.inf  # for `SelfPaced`: codes need no time to drift apart
+
+    def __init__(
+        self, codes: Codes, sfreq: float, n_channels: int, known: Sums | None = None
+    ) -> None:
+        if sfreq < _SLOWEST:
+            raise FlickerlabError(
+                f"Codes need EEG at {_SLOWEST:g} Hz or more, and this is at {sfreq:g} Hz. "
+                "Record at a higher rate."
+            )
+        self.sfreq, self.grain = sfreq, round(_GRAIN * sfreq)
+        self.known = known or Sums.empty(n_channels)
+        self.relatives = np.eye(len(codes.bits), dtype=bool)
+        self._codes, self._n_channels = codes, n_channels
+        self._frames: Frames | None = None
+        self._marker_shift = 0.0
+
+    def start(self, settings: Settings) -> Decoding:
+        keep = LONGEST + SPARE_SECONDS
+        signal = Signal(
+            self.sfreq, self._n_channels, _FILTERS, step=settings.step or _STEP, keep=keep
+        )
+        self._frames = Frames(self._codes.refresh_rate, keep) if settings.own_frames else None
+        self._marker_shift = settings.marker_shift
+        thresholds = thresholds_for(settings, np.full(len(self.relatives), _CHANCES))
+        confidence = math.inf if settings.forced else settings.confidence
+
+        def new_rule(block: int) -> Rule:
+            if confidence is None:
+                return SelfPaced(self, thresholds, longest=LONGEST)
+            return Confident(
+                self.scores, self.learn, confidence=confidence, longest=LONGEST, past=0
+            )
+
+        selector = Selector(signal, frames=self._frames)
+        return Decoding(selector, new_rule, learned=lambda: self.known.as_state())
+
+    def scores(self, window: Window, known: Sums | None = None) -> Array:
+        """Each target's log-likelihood ratio against no response."""
+        return np.asarray(
+            self.scores_by_length(window, np.array([window.data.shape[-1]]), known)[0]
+        )
+
+    def scores_by_length(self, window: Window, lengths: Array, known: Sums | None = None) -> Array:
+        """(lengths, targets), of the window's last samples. `lengths` rise."""
+        known, look = known or self.known, self._look(window)
+        if look is None:
+            return np.zeros((len(lengths), len(self.relatives)))
+        rows, design = look
+        weight = min(1.0, _BACKGROUND_SECONDS * _RATE / max(float(known.rows), 1.0))
+        products = (weight * known.eeg + rows.T @ rows) / (weight * known.rows + len(rows))
+        to_white = whitening(products, window.channels)
+        to_white = to_white @ band_whitening(rows @ to_white)
+        white = (rows @ to_white).astype(np.float32)
+        squares, crossed = known.design, known.crossed @ to_white
+        before, table, stop = log_evidence(squares, crossed), [], len(rows)
+        for length in lengths:
+            start = max(len(rows) - round(length * _RATE / self.sfreq), 0)
+            turned = design[:, start:stop].swapaxes(1, 2)
+            squares = squares + turned @ design[:, start:stop]
+            crossed = crossed + turned @ white[start:stop]
+            table.append(log_evidence(squares, crossed) - before)
+            stop = start
+        return np.array(table)
+
+    def learn(self, window: Window) -> None:
+        """From a window that was decided, with each target as likely as it seems."""
+        new = self.sums_of(window, posterior(self.scores(window)))
+        self.known = self.known.plus(new, kept=math.exp(-new.rows / _RATE / _MEMORY))
+
+    def sums_of(self, window: Window, probabilities: Array) -> Sums:
+        if (look := self._look(window)) is None:
+            return Sums.empty(self._n_channels)
+        likely = probabilities > _NEGLIGIBLE
+        rows, design, weights = look[0], look[1][likely].astype(float), probabilities[likely]
+        turned = weights[:, None, None] * design.swapaxes(1, 2)
+        squares, crossed = (turned @ design).sum(axis=0), turned.sum(axis=0) @ rows
+        return Sums(rows.T @ rows, squares, crossed, np.array(float(len(rows))))
+
+    def responses(self) -> Array:
+        """As learned, to a rise and to a fall: (2, ticks, channels), in units of the noise."""
+        squares = self.known.design + np.eye(len(self.known.design))
+        weights = np.linalg.solve(squares, self.known.crossed[:, -self._n_channels :])
+        return np.asarray(shapes() @ weights.reshape(2, N_SHAPES, -1))
+
+    def _look(self, window: Window) -> tuple[Array, Array] | None:
+        """Rows of EEG without a unit, and each target's regressors. Artefacts are turned down."""
+        if window.onset_time is None:
+            return None
+        samples, ages = _resampled(window.filled(self._n_channels, 0.0)[0], self.sfreq)
+        times = (window.last_time - window.onset_time - self._marker_shift - ages)[LAGS:]
+        counts = times > _ONSET_RESPONSE
+        if counts.sum() < _FEWEST_ROWS:
+            return None
+        size, times = self._n_channels, times[counts]
+        rows = sliding_window_view(samples.ravel(), (LAGS + 1) * size)[::size][counts]
+        powers = (rows[:, -size:] - rows[:, -2 * size : -size]) ** 2
+        powers = powers[:, powers.any(axis=0)]
+        if not powers.size:
+            return None
+        loudness = uniform_filter1d((powers / powers.mean(axis=0)).mean(axis=1), _ARTEFACT_ROWS)
+        allowed = _ARTEFACT * max(np.median(loudness), 1e-12)
+        gains = np.sqrt(allowed / np.maximum(loudness, allowed))[:, None]
+        level = np.exp(np.log((powers * gains**2).mean(axis=0)).mean() / 2)
+        return rows * gains / level, self._design(window.onset_time, times) * gains.astype(
+            np.float32
+        )
+
+    def _design(self, onset_time: float, times: Array) -> Array:
+        span = times[0] - RESPONSE_SECONDS, times[-1]
+        if self._frames:
+            changes, frames = self._frames.shown(onset_time, *span)
+        else:
+            changes, frames = planned_flips(*span, self._codes.refresh_rate)
+        return regressors(times, changes, self._codes.levels(frames))
+
+
+def _resampled(data: Array, sfreq: float) -> tuple[Array, Array]:
+    """(samples, channels) at the decoder's rate, and how long before the last each was taken."""
+    last = data.shape[-1] - 1
+    ages = np.arange(int(last / sfreq * _RATE), -1, -1) / _RATE
+    places = last - ages * sfreq
+    return np.column_stack([np.interp(places, np.arange(last + 1), row) for row in data]), ages

@@ -1,0 +1,53 @@
+"""The regressors of each target: the responses that its flashes could have caused."""
+
+from functools import cache
+
+import numpy as np
+
+from flickerlab.analysis._types import Array
+
+RESPONSE_SECONDS = 0.4
+N_SHAPES = 16  # for the response to a rise, and as many for that to a fall
+_TICK = 0.001  # s
+_PEAK, _SPREAD = 0.1, 0.6  # of the response's expected size over time: s, and on a log scale
+_SMOOTHNESS = 0.008  # s
+_SIZE = 0.2  # of the response to one edge at its peak, in units of the noise
+
+
+@cache
+def shapes() -> Array:
+    """(ticks, shapes). With standard normal weights, their sum is a plausible response."""
+    times = np.arange(1, round(RESPONSE_SECONDS / _TICK)) * _TICK
+    sizes = _SIZE * np.exp(-0.5 * (np.log(times / _PEAK) / _SPREAD) ** 2)
+    alike = np.exp(-0.5 * (np.subtract.outer(times, times) / _SMOOTHNESS) ** 2)
+    variances, waves = np.linalg.eigh(np.outer(sizes, sizes) * alike)
+    strongest = (waves * np.sqrt(np.abs(variances)))[:, -N_SHAPES:]
+    # A model holds their weights, so their signs must not be left to the library.
+    signs = np.sign(strongest[np.abs(strongest).argmax(axis=0), range(N_SHAPES)])
+    return np.pad(strongest * signs, ((1, 1), (0, 0))).astype(np.float32)
+
+
+def shape_times() -> Array:
+    return np.arange(len(shapes())) * _TICK
+
+
+def regressors(times: Array, changes: Array, levels: Array) -> Array:
+    """(targets, samples, 2 × shapes) at `times`, from the (flips, targets) `levels` of 0 and 1.
+
+    What all targets share tells none from another, so it is left out.
+    """
+    steps = np.diff(levels, axis=0)
+    is_edge = steps.any(axis=1)
+    changes, steps = changes[1:][is_edge], steps[is_edge]
+    n_targets = levels.shape[1]
+    if not len(changes):
+        return np.zeros((n_targets, len(times), 2 * N_SHAPES), np.float32)
+    edges = np.stack([steps > 0, steps < 0], axis=-1).astype(np.float32)
+    edges = (edges - edges.mean(axis=1, keepdims=True)).reshape(len(changes), -1)
+    latest = np.searchsorted(changes, times)
+    depth = (latest - np.searchsorted(changes, times - RESPONSE_SECONDS)).max()
+    recent = latest[:, None] - 1 - np.arange(depth)
+    ticks = np.round((times[:, None] - changes[recent.clip(0)]) / _TICK).astype(int)
+    waves = shapes()[np.where(recent >= 0, ticks.clip(0, len(shapes()) - 1), 0)]
+    by_sample = edges[recent.clip(0)].swapaxes(1, 2) @ waves
+    return np.ascontiguousarray(by_sample.reshape(len(times), n_targets, -1).swapaxes(0, 1))

@@ -1,0 +1,71 @@
+"""Gathering the evidence of flashes until one key is probable enough."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flickerlab.analysis.rules._confident import evidence_of, posterior
+from flickerlab.analysis.rules._selector import Judgement, Span
+from flickerlab.analysis.signal._signal import Signal, Window
+
+_SAME_FLIP = 1e-4  # s
+
+
+@dataclass(frozen=True)
+class Flash:
+    time: float
+    keys: Sequence[int]
+
+
+class KeyEvidence:
+    """Each key's log-likelihood ratio against a participant who attends to none.
+
+    Unless a choice is expected, that is as probable beforehand as all keys together.
+    """
+
+    def __init__(self, n_keys: int, confidence: float, *, expects_choice: bool) -> None:
+        self._scores = np.zeros(n_keys)
+        self._confidence, self._expects_choice = confidence, expects_choice
+        self.count = 0  # of flashes
+
+    def add(self, flash: Flash, log_ratio: float) -> None:
+        self._scores[list(flash.keys)] += log_ratio
+        self.count += 1
+
+    def judgement(self, *, final: bool) -> Judgement:
+        scores = self._scores.copy()
+        if self._expects_choice:
+            probabilities = posterior(scores)
+        else:
+            probabilities = posterior(np.append(scores, np.log(len(scores))))[:-1]
+        decides = probabilities.max() >= self._confidence or (final and self._expects_choice)
+        evidence = evidence_of(probabilities, self._confidence)
+        return Judgement(scores, evidence, int(scores.argmax()) if decides else None)
+
+
+class FlashRule:
+    """Takes each flash from `waiting` once the EEG covers `epoch`, in seconds after it."""
+
+    def __init__(
+        self,
+        waiting: deque[Flash],
+        score: Callable[[Window], float],
+        evidence: KeyEvidence,
+        epoch: tuple[float, float],
+    ) -> None:
+        self._waiting, self._score, self._evidence, self._epoch = waiting, score, evidence, epoch
+
+    def judge(self, signal: Signal, span: Span) -> Judgement | None:
+        counted, waiting = self._evidence.count, self._waiting
+        length = round((self._epoch[1] - self._epoch[0]) * signal.sfreq)
+        while waiting:
+            start = signal.index_at(waiting[0].time + self._epoch[0])
+            if start is None or start + length > span.stop:
+                break
+            flash = waiting.popleft()
+            if flash.time > span.onset.time - _SAME_FLIP and start >= signal.intact_from:
+                self._evidence.add(flash, self._score(signal.window(start, start + length)))
+        has_news = self._evidence.count > counted or (span.final and counted)
+        return self._evidence.judgement(final=span.final) if has_news else None

@@ -1,0 +1,98 @@
+"""What was selected in recordings with targets, whatever the paradigm."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from joblib import Parallel, cpu_count, delayed
+from rich.console import Console
+from rich.progress import track
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.statistics._significance import Conditions
+from flickerlab.app.files._reader import read_recording
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._facts import Facts, facts_of
+from flickerlab.app.offline._scores import Scores, score
+from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._training_data import refuse_copies
+from flickerlab.app.offline._trials import Trial, recorded_selections, typed_text
+
+
+@dataclass(kw_only=True)
+class Selections:
+    """One recording's results. A paradigm adds what its report shows besides."""
+
+    facts: Facts
+    classes: list[str]
+    method: str
+    trials: list[Trial]
+    expects_choice: bool
+    pause: float = 0.0  # s between one decision and the next onset
+    made_live: list[tuple[float, str]] = field(default_factory=list)
+    typed: str | None = None
+    conditions: Conditions = field(default_factory=Conditions)
+
+    def has_targets_of(self, other: Any) -> bool:
+        return bool(self.classes == other.classes)
+
+
+_Selections = TypeVar("_Selections", bound=Selections)
+
+
+def known_of(task: Task) -> dict[str, Any]:
+    """The fields of `Selections` that do not depend on the decoder. Ask after decoding."""
+    recording = task.recording
+    return {
+        "facts": facts_of(recording, task.channels),
+        "classes": task.classes,
+        "pause": task.pause,
+        "made_live": [
+            (s["time"] - recording.start, s["target"]) for s in recorded_selections(recording)
+        ],
+        "typed": typed_text(recording),
+        "conditions": Conditions(interleaved=task.own),
+    }
+
+
+def analyze_each(
+    paths: Sequence[Path], request: Request, analyze: Callable[[Recording, Request], _Selections]
+) -> list[_Selections]:
+    """On all cores, with a progress bar."""
+    if request.events and Path(request.events).is_file():  # a worker's folder may be another
+        request = replace(request, events=str(Path(request.events).absolute()))
+    workers = min(len(paths), cpu_count()) if len(paths) > 2 else 1
+    jobs = (delayed(_analyze_file)(path.absolute(), request, analyze) for path in paths)
+    results = Parallel(workers, return_as="generator")(jobs)
+    console = Console(stderr=True)
+    analyses = list(
+        track(results, "Analysing", len(paths), console=console, disable=len(paths) < 2)
+    )
+    refuse_copies((analysis.facts.name, analysis.facts.digest) for analysis in analyses)
+    first = analyses[0]
+    for other in analyses[1:]:
+        if not first.has_targets_of(other):
+            raise FlickerlabError(
+                f"{first.facts.name} and {other.facts.name} have different targets, so their "
+                "trials cannot be pooled. Analyse them apart."
+            )
+    return analyses
+
+
+def pooled_scores(analyses: Sequence[Selections]) -> Scores | None:
+    # Where a choice is expected something is always selected, so rest trials say nothing.
+    trials = [
+        trial
+        for analysis in analyses
+        for trial in analysis.trials
+        if trial.label in analysis.classes or not analysis.expects_choice
+    ]
+    first = analyses[0]
+    return score(trials, first.classes, pause=first.pause, conditions=first.conditions)
+
+
+def _analyze_file(
+    path: Path, request: Request, analyze: Callable[[Recording, Request], _Selections]
+) -> _Selections:
+    return analyze(read_recording(path, **request.hints), request)

@@ -1,0 +1,1 @@
+"""Code-modulated visual evoked potentials (c-VEP)."""

@@ -1,0 +1,119 @@
+"""Models of the response to a flash: from labelled trials, or from what a run learned."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from typing import TypeVar
+
+import numpy as np
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.decoders.codes._decoder import LONGEST
+from flickerlab.analysis.decoders.codes._response import Sums
+from flickerlab.analysis.rules._selector import Watch
+from flickerlab.analysis.rules._windows import Collector
+from flickerlab.analysis.signal._signal import Window
+from flickerlab.app.core._model import Model, lag_difference
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._calibration import FOLDS, Calibration, blank_model, concluded
+from flickerlab.app.offline._learned import learned_model
+from flickerlab.app.offline._replay import run_through
+from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._trials import Trial
+from flickerlab.app.paradigms.cvep._decoding import KIND, CvepSetup, start_decoding, task_and_setup
+
+_WINDOWS = (0.5, 1.05, 2.1, 3.15, 4.2)
+_SLACK = 0.1  # s by which a trial may fall short of a window
+
+_Taken = TypeVar("_Taken")
+
+
+def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
+    pairs = [task_and_setup(recording, request) for recording in recordings]
+    tasks, start = [task for task, _ in pairs], request.offset or 0.0
+    model = blank_model(tasks, KIND, at_least=0)
+    model.kind = KIND
+    windows = _windows(tasks, start, request.window)
+    first_lag = tasks[0].display_lag or 0
+    passes = [
+        _Passes(task, setup, start, lag_difference(first_lag, task.display_lag or 0))
+        for task, setup in pairs
+    ]
+    sums = [own for one in passes for own in one.labelled_sums()]
+    nothing = Sums.empty(len(model.channels))
+    without_fold = [
+        reduce(Sums.plus, (own for index, own in enumerate(sums) if index % FOLDS != fold), nothing)
+        for fold in range(FOLDS)
+    ]
+    tested: dict[float, list[Trial]] = {window: [] for window in windows}
+    for one in passes:
+        done = len(tested[windows[0]])
+        known = [without_fold[(done + index) % FOLDS] for index in range(len(one.task.cued))]
+        for window in windows:
+            tested[window] += one.forced_choices(window, known)
+    return concluded(model.with_state(reduce(Sums.plus, sums).as_state()), tasks, tested)
+
+
+def _windows(tasks: Sequence[Task], start: float, asked: float | None) -> list[float]:
+    lengths = [trial.seconds - start for task in tasks for trial in task.cued]
+    if len(lengths) < FOLDS:
+        raise FlickerlabError(
+            f"Calibration needs {FOLDS} or more cued trials, and there are {len(lengths)}. "
+            "Record a longer text, or add another recording."
+        )
+    room = min(float(np.median(lengths)) + _SLACK, LONGEST)
+    if windows := [window for window in ([asked] if asked else _WINDOWS) if window <= room]:
+        return windows
+    raise FlickerlabError(
+        f"The trials leave {room:.1f} s after the offset, too little for the window. "
+        "Lower --offset or --window."
+    )
+
+
+class _Passes:
+    """Runs through one recording's cued trials, in each of which something is taken of a window."""
+
+    def __init__(self, task: Task, setup: CvepSetup, start: float, marker_shift: float) -> None:
+        self.task, self._start = task, start
+        self._settings = replace(setup.settings, step=1.0, marker_shift=marker_shift)
+        fresh = replace(setup, model=None)
+        self._decoder = fresh.start(task.recording.sfreq, len(task.channels))[0]
+
+    def labelled_sums(self) -> list[Sums]:
+        labels = [np.equal(self.task.classes, str(trial.label)) * 1.0 for trial in self.task.cued]
+        takes = [partial(self._decoder.sums_of, probabilities=label) for label in labels]
+        return [
+            found or Sums.empty(len(self.task.channels)) for found in self._take(takes, LONGEST)
+        ]
+
+    def forced_choices(self, window: float, known: Sequence[Sums]) -> list[Trial]:
+        """Each trial is decided with what is `known` for it."""
+        takes = [partial(self._decoder.scores, known=own) for own in known]
+        return [
+            replace(
+                trial,
+                selected=None if scores is None else self.task.classes[scores.argmax()],
+                time=self._start + window,
+            )
+            for trial, scores in zip(self.task.cued, self._take(takes, window), strict=True)
+        ]
+
+    def _take(
+        self, takes: Sequence[Callable[[Window], _Taken]], seconds: float
+    ) -> list[_Taken | None]:
+        task, collectors, watches = self.task, [], []
+        for trial, take in zip(task.cued, takes, strict=True):
+            length = max(min(seconds, trial.seconds - self._start), 0)
+            collectors.append(Collector(take, window=length))
+            if length:
+                watches.append(Watch(0, collectors[-1], task.onset_of(trial), length, self._start))
+        run_through(
+            task.recording, task.channels, self._decoder.start(self._settings).selector, watches
+        )
+        return [next(iter(collector.results), None) for collector in collectors]
+
+
+def learned(recording: Recording, accuracy: float | None) -> Model:
+    assert recording.session
+    model = learned_model(recording, start_decoding(recording.session), KIND, accuracy)
+    return model.model_copy(update={"kind": KIND})

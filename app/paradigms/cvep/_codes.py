@@ -1,0 +1,84 @@
+"""The codes: Gold codes for our own targets, or another lab's from a file."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders.codes._decoder import Codes
+from flickerlab.protocols._cvep import CvepProtocol
+from flickerlab.protocols._targets import MAX_TARGETS
+from flickerlab.protocols._text import encoding_of
+
+_PREFERRED_PAIR = ((6, 1), (6, 5, 2, 1))  # the taps of two shift registers
+_USUAL_RATE, _RATES = 60.0, (10, 1000)  # bits a second
+_MAX_BYTES = 2_000_000
+
+
+def _m_sequence(taps: Sequence[int]) -> Array:
+    bits = [1] * max(taps)
+    while len(bits) < 2 ** max(taps) - 1:
+        bits.append(sum(bits[-tap] for tap in taps) % 2)
+    return np.array(bits)
+
+
+def gold_codes(count: int) -> Array:
+    """Of 126 bits. Each bit of a Gold code is followed by its opposite, so no flash is long.
+
+    Recordings do not store their codes, so these must never change.
+    """
+    first, second = map(_m_sequence, _PREFERRED_PAIR)
+    gold = np.array([first ^ np.roll(second, shift) for shift in range(count)])
+    return np.stack([gold, 1 - gold], axis=-1).reshape(count, -1)
+
+
+def protocol_codes(protocol: CvepProtocol, refresh_rate: float) -> Codes:
+    """A bit lasts a whole number of frames, even if the code's rate must give way for that."""
+    frames_per_bit = max(1, round(refresh_rate / protocol.stimulus.code_rate))
+    return Codes(gold_codes(len(protocol.targets)), refresh_rate, frames_per_bit)
+
+
+def read_codes(path: Path, rate: float | None) -> Codes:
+    rate = _USUAL_RATE if rate is None else rate
+    if not _RATES[0] <= rate <= _RATES[1]:
+        raise FlickerlabError(f"--code-rate must be from {_RATES[0]} to {_RATES[1]}, not {rate:g}.")
+    if not path.is_file() or path.stat().st_size > _MAX_BYTES:
+        raise FlickerlabError(f"{path} is missing, or too large for codes. Check its name.")
+    content, rows = path.read_bytes(), {}
+    for number, line in enumerate(content.decode(encoding_of(content), "replace").splitlines(), 1):
+        # As NumPy and spreadsheets write them too: 1.0, or 1.000e+00.
+        plain = re.sub(r"(?<=[01])\.0*(e\+0+)?(?![\d.])|#.*", "", line)
+        if bits := re.sub(r"""[\s,;"']""", "", plain):
+            rows[number] = bits
+    _check_rows(rows, path)
+    return Codes(np.array([list(map(int, bits)) for bits in rows.values()]), rate)
+
+
+def _check_rows(rows: dict[int, str], path: Path) -> None:
+    """`rows` are by line number."""
+    seen: dict[str, int] = {}
+    for number, bits in rows.items():
+        problem = ""
+        if set(bits) != {"0", "1"}:
+            problem = "a code must hold 0 and 1, and nothing else. Put # before a title"
+        elif len(bits) != len(next(iter(seen), bits)):
+            problem = "this code is not as long as the first. Give each a whole cycle"
+        elif bits in seen:
+            problem = f"this code is that of line {seen[bits]} again. Give each target one row"
+        if problem:
+            raise FlickerlabError(f"{path}, line {number}: {problem}.")
+        seen[bits] = number
+    if not 2 <= len(rows) <= MAX_TARGETS:
+        raise FlickerlabError(
+            f"{path} holds {len(rows)} codes. Give 2 to {MAX_TARGETS}, with one in each row."
+        )
+
+
+def are_shifted(codes: Codes) -> bool:
+    """Whether two are one sequence at different lags."""
+    rows = [row.astype(np.uint8).tobytes() for row in codes.bits]
+    return any(one in other + other for one, other in itertools.combinations(rows, 2))

@@ -1,0 +1,74 @@
+"""From a session, or from another lab's file and its codes, to a running decoder."""
+
+from dataclasses import dataclass, replace
+
+from flickerlab.analysis.decoders.codes._decoder import CodeDecoder, Codes
+from flickerlab.analysis.decoders.codes._response import Sums
+from flickerlab.analysis.rules._decoding import Decoding, Settings
+from flickerlab.app.core._channels import OCCIPITAL
+from flickerlab.app.core._model import Model
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._deciding import check_decoder, model_for
+from flickerlab.app.offline._task import Request, Task, no_such_event, task_of
+from flickerlab.app.paradigms.cvep._codes import protocol_codes, read_codes
+from flickerlab.protocols._cvep import CvepProtocol
+
+KIND = "cvep"
+REGION = OCCIPITAL
+_USUAL_RATE = 60.0  # before the screen is measured
+
+
+@dataclass(frozen=True)
+class CvepSetup:
+    codes: Codes
+    settings: Settings
+    model: Model | None
+
+    def start(self, sfreq: float, n_channels: int) -> tuple[CodeDecoder, Decoding]:
+        known = Sums.from_state(self.model.state(), n_channels) if self.model else None
+        decoder = CodeDecoder(self.codes, sfreq, n_channels, known)
+        shift = self.model.marker_shift if self.model else 0.0
+        return decoder, decoder.start(replace(self.settings, marker_shift=shift))
+
+
+def session_setup(session: SessionInfo, given: Model | None = None) -> CvepSetup:
+    protocol = session.protocol
+    assert isinstance(protocol, CvepProtocol)
+    spells_freely = protocol.spells and session.text is None
+    settings = Settings(
+        false_per_minute=protocol.decoder.false_per_minute,
+        confidence=None if spells_freely else protocol.decoder.confidence,
+        own_frames=True,
+    )
+    codes = protocol_codes(protocol, session.refresh_rate or _USUAL_RATE)
+    return CvepSetup(codes, settings, model_for(session, given, KIND))
+
+
+def start_decoding(session: SessionInfo) -> Decoding:
+    return session_setup(session).start(session.sfreq, len(session.decoded))[1]
+
+
+def task_and_setup(recording: Recording, request: Request) -> tuple[Task, CvepSetup]:
+    """As the recording was decoded live, or with `--codes` by the defaults."""
+    check_decoder(request, "c-VEP")
+    if "codes" in request.flags:
+        codes = read_codes(request.flags["codes"], request.flags.get("code_rate"))
+        setup = CvepSetup(codes, Settings(), model_for(None, request.model, KIND))
+        return _task_by_events(recording, request, len(codes.bits)), setup
+    assert recording.session
+    setup = session_setup(recording.session, request.model)
+    return task_of(recording, replace(request, model=setup.model), REGION), setup
+
+
+def _task_by_events(recording: Recording, request: Request, n_codes: int) -> Task:
+    """Event `k` is code `k`. Every code is a candidate, even one that was never cued."""
+    classes = [str(number) for number in range(1, n_codes + 1)]
+    if not (cued := [name for name in classes if name in recording.event_counts]):
+        raise no_such_event(recording, f"from 1 to {n_codes}")
+    others = [name for name in recording.event_counts if name not in {*classes, *request.rest}]
+    if numbered := [name for name in others if name.isdecimal()]:
+        recording.warnings.append(
+            f"The codes are for the events 1 to {n_codes}, so the event {numbered[0]} is left out."
+        )
+    return replace(task_of(recording, replace(request, classes=cued), REGION), classes=classes)

@@ -1,0 +1,85 @@
+"""c-VEP as a paradigm."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flickerlab.app.acquisition.simulator._vision import VisualResponse
+from flickerlab.app.core._model import Model
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._speller import conductor_by_mode
+from flickerlab.app.live._stage import Stage
+from flickerlab.app.offline._replay import replayed_selections
+from flickerlab.app.offline._task import Request
+from flickerlab.app.paradigms._paradigm import Paradigm
+from flickerlab.app.paradigms.cvep._codes import protocol_codes
+from flickerlab.app.paradigms.cvep._decoding import REGION, start_decoding, task_and_setup
+from flickerlab.protocols._cvep import CvepProtocol
+
+if TYPE_CHECKING:
+    from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.report._results import Results
+
+_SAME_RATE = 0.002  # relative: a 59.94 Hz screen shows the codes of 60 Hz
+
+
+class Cvep(Paradigm[CvepProtocol]):
+    schema = CvepProtocol
+    decoding = staticmethod(start_decoding)
+    response = VisualResponse
+    region = REGION
+
+    def conductor(
+        self, stage: Stage, protocol: CvepProtocol, session: SessionInfo, *, attended: bool
+    ) -> Conductor:
+        codes = protocol_codes(protocol, stage.rate)
+        return conductor_by_mode(stage, protocol, codes, attended=attended, goal=session.text)
+
+    def screen_warnings(self, protocol: CvepProtocol, refresh_rate: float) -> list[str]:
+        wanted = protocol.stimulus.code_rate
+        shown = refresh_rate / protocol_codes(protocol, refresh_rate).frames_per_bit
+        if abs(shown / wanted - 1) <= _SAME_RATE:
+            return []
+        return [
+            f"A {refresh_rate:.4g} Hz screen cannot show {wanted:g} bits a second in whole frames, "
+            f"so the codes run at {shown:.4g}. The decoder is told. For {wanted:g}, set the screen "
+            "to a multiple of it."
+        ]
+
+    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+        from flickerlab.app.offline._selections import analyze_each
+        from flickerlab.app.paradigms.cvep._analysis import analyze_codes, code_results
+
+        return code_results(analyze_each(paths, request, analyze_codes))
+
+    def report_run(self, recording: Recording, request: Request) -> "Results":
+        from flickerlab.app.paradigms.cvep._analysis import analyze_codes, code_results
+
+        return code_results([analyze_codes(recording, Request(), live=True)])
+
+    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+        from flickerlab.app.paradigms.cvep._calibration import calibrate
+
+        return calibrate(recordings, request)
+
+    def learned(self, recording: Recording, accuracy: float | None) -> Model:
+        from flickerlab.app.paradigms.cvep._calibration import learned
+
+        return learned(recording, accuracy)
+
+    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
+        task, setup = task_and_setup(recording, request)
+        if accepted := request.false_per_minute:
+            settings = replace(setup.settings, false_per_minute=accepted, confidence=None)
+            setup = replace(setup, settings=settings)
+        decoding = setup.start(recording.sfreq, len(task.channels))[1]
+        return replayed_selections(recording, task.channels, decoding)
+
+    def claims(self, request: Request) -> bool:
+        return "codes" in request.flags
+
+
+PARADIGM = Cvep()

@@ -1,0 +1,144 @@
+"""Analysing a P300 recording: with a model by the live path, or else by cross-validation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import signal
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders._p300 import FEWEST_FLASHES
+from flickerlab.app.core._model import Model
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.files._units import eeg_unit, volts_in
+from flickerlab.app.offline._deciding import decide_trials
+from flickerlab.app.offline._selections import Selections, known_of
+from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._training_data import flag_training_trials
+from flickerlab.app.offline._trials import NOT_DECODED, TRAINING, Trial, recorded_trials
+from flickerlab.app.paradigms.p300._calibration import ALL_FLASHES, area_under_curve, fitted
+from flickerlab.app.paradigms.p300._decoding import (
+    Stopping,
+    estimator_of,
+    flash_decoding,
+    session_stopping,
+)
+from flickerlab.app.paradigms.p300._task import FlashTask, flash_task
+from flickerlab.protocols._p300 import RESPONSE_SECONDS
+
+SHOWN_BAND = (0.5, 20.0)  # Hz
+SHOWN_TIMES = np.linspace(-0.1, RESPONSE_SECONDS, 181)
+
+
+@dataclass(kw_only=True)
+class Analysis(Selections):
+    auc: float | None  # of single flashes
+    flashes_needed: list[int]  # shown until each selection
+    averages: dict[str, Array]  # by channel, in µV: of the non-targets and of the targets
+
+
+def analyze_flashes(recording: Recording, request: Request, *, live: bool = False) -> Analysis:
+    """With `live`, the trials keep any decisions that the participant saw."""
+    flashed = flash_task(recording, request)
+    task, stopping = flashed.task, _stopping(flashed, request)
+    limit = request.window or np.inf
+    if flashed.model:
+        trials = (
+            recorded_trials(recording)
+            if live
+            else _decided(flashed, flashed.model, stopping, limit)
+        )
+        flag_training_trials(task, trials, flashed.model)
+        is_unseen = not any(TRAINING in trial.flags for trial in trials)
+        auc = _auc_of_model(flashed, flashed.model) if is_unseen else None
+    else:
+        trials, auc = _validated(flashed, stopping, limit)
+    rule = f"stopping at a confidence of {stopping.confidence:g}"
+    rule = "on all flashes" if stopping is ALL_FLASHES else rule
+    rule += f" within {limit:g} s" * bool(request.window)
+    times = np.array([flash.time for own in flashed.flashes for flash in own]) - recording.start
+    known = known_of(task)
+    known["conditions"] = replace(known["conditions"], cross_validated=not flashed.model)
+    return Analysis(
+        **known,
+        method=f"P300 {'with a model' if flashed.model else 'cross-validated'}, {rule}",
+        trials=trials,
+        expects_choice=stopping.expects_choice,
+        auc=auc,
+        flashes_needed=[
+            int(np.ptp(np.searchsorted(times, trial.onset + np.array([-1e-4, trial.time]))))
+            for trial in trials
+            if trial.selected
+        ],
+        averages=_averages(flashed),
+    )
+
+
+def _stopping(flashed: FlashTask, request: Request) -> Stopping:
+    if request.false_per_minute or request.offset:
+        raise FlickerlabError(
+            "P300 takes neither --false-per-minute nor --offset. Use --confidence and --window."
+        )
+    session = flashed.task.recording.session
+    usual = ALL_FLASHES
+    if session and flashed.task.own and flashed.model and request.window is None:
+        usual = session_stopping(session)
+    if request.self_paced:
+        return Stopping(request.confidence or 0.95, expects_choice=False)
+    return replace(usual, confidence=request.confidence) if request.confidence else usual
+
+
+def _decided(flashed: FlashTask, model: Model, stopping: Stopping, limit: float) -> list[Trial]:
+    task = flashed.task
+    unmarked = [] if task.own else [flash for own in flashed.flashes for flash in own]
+    decoding = flash_decoding(model, task.classes, stopping, flashes=unmarked)
+    return decide_trials(
+        task, task.trials, decoding, (0, limit), expects_choice=stopping.expects_choice
+    )
+
+
+def _auc_of_model(flashed: FlashTask, model: Model) -> float | None:
+    flashes, is_target = flashed.labelled()
+    epochs, is_whole = flashed.epochs(flashes, model.offset)
+    if not len(epochs):
+        return None
+    return area_under_curve(estimator_of(model).decision_function(epochs), is_target[is_whole])
+
+
+def _validated(
+    flashed: FlashTask, stopping: Stopping, limit: float
+) -> tuple[list[Trial], float | None]:
+    try:
+        fit = fitted([flashed])
+    except FlickerlabError as error:  # too little to learn from
+        flashed.task.recording.warnings.append(str(error))
+        return [replace(t, flags=[*t.flags, NOT_DECODED]) for t in flashed.task.trials], None
+    return fit.trials(stopping, limit), area_under_curve(fit.scores, fit.is_target)
+
+
+def _averages(flashed: FlashTask) -> dict[str, Array]:
+    """Only for the picture, so the filter may run both ways and delay nothing."""
+    recording, (flashes, is_target) = flashed.task.recording, flashed.labelled()
+    if min(is_target.sum(), (~is_target).sum()) < FEWEST_FLASHES:
+        return {}
+    sections = signal.butter(
+        2,
+        [SHOWN_BAND[0], min(SHOWN_BAND[1], 0.45 * recording.sfreq)],
+        "bandpass",
+        fs=recording.sfreq,
+        output="sos",
+    )
+    times = np.add.outer([flash.time for flash in flashes], SHOWN_TIMES)
+    microvolts, averages = 1e6 * (volts_in(eeg_unit(recording)[0]) or 1), {}
+    for index, name in zip(flashed.task.channels, flashed.task.names, strict=True):
+        values = recording.samples[:, index].astype(float)
+        known = np.abs(values) < 1e30
+        if known.any():
+            whole = np.interp(recording.times, recording.times[known], values[known])
+            epochs = microvolts * np.interp(
+                times, recording.times, signal.sosfiltfilt(sections, whole)
+            )
+            averages[name] = np.array(
+                [epochs[~is_target].mean(axis=0), epochs[is_target].mean(axis=0)]
+            )
+    return averages

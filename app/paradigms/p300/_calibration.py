@@ -1,0 +1,88 @@
+"""Fitting on labelled flashes, and what those foretell of the typing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders._p300 import P300
+from flickerlab.app.core._model import lag_difference
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._calibration import Calibration, blank_model, concluded
+from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._trials import NOT_DECODED, Trial
+from flickerlab.app.paradigms.p300._decoding import KIND, Stopping
+from flickerlab.app.paradigms.p300._task import FlashTask, flash_task
+from flickerlab.protocols._p300 import RESPONSE_SECONDS
+
+ALL_FLASHES = Stopping(np.inf, expects_choice=True)
+_USUAL = Stopping(0.95, expects_choice=True)
+
+
+@dataclass(frozen=True)
+class Fit:
+    estimator: P300
+    tasks: Sequence[FlashTask]
+    scores: Array  # of each labelled flash, held out; NaN where its EEG is broken
+    is_target: Array
+
+    def trials(self, stopping: Stopping, limit: float = np.inf) -> list[Trial]:
+        """The cued trials, decided on the held-out scores within `limit` seconds."""
+        scores, decided = iter(self.scores), []
+        for one in self.tasks:
+            for trial, flashes in one.cued():
+                evidence = stopping.new_evidence(len(one.task.classes))
+                trial, selected = trial.undecided(min(trial.seconds, limit)), None
+                for flash, score in zip(flashes, [next(scores) for _ in flashes], strict=True):
+                    time = flash.time + RESPONSE_SECONDS - one.task.onset_of(trial)
+                    if selected is None and time <= limit and np.isfinite(score):
+                        evidence.add(flash, score)
+                        selected, trial.time = evidence.judgement(final=False).selected, time
+                if evidence.count and (key := evidence.judgement(final=True).selected) is not None:
+                    trial.selected = one.task.classes[key]
+                trial.flags += [NOT_DECODED] * (not evidence.count)
+                decided.append(trial)
+        return decided
+
+
+def fitted(tasks: Sequence[FlashTask]) -> Fit:
+    first_lag, epochs, whole, labels = tasks[0].task.display_lag or 0, [], [], []
+    for one in tasks:
+        flashes, is_target = one.labelled()
+        own, is_whole = one.epochs(flashes, lag_difference(first_lag, one.task.display_lag or 0))
+        epochs += list(own)
+        whole += list(is_whole)
+        labels += list(is_target)
+    if not epochs:
+        raise FlickerlabError("No cued flash has unbroken EEG. Record a calibration again.")
+    is_target, scores = np.array(labels), np.full(len(labels), np.nan)
+    estimator = P300(tasks[0].task.recording.sfreq).fit(epochs, is_target[whole])
+    scores[whole] = estimator.held_out_scores_
+    return Fit(estimator, tasks, scores, is_target)
+
+
+def area_under_curve(scores: Array, is_target: Array) -> float | None:
+    known = np.isfinite(scores)
+    has_both = len(set(is_target[known])) == 2
+    return float(roc_auc_score(is_target[known], scores[known])) if has_both else None
+
+
+def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
+    flash_tasks = [flash_task(recording, request) for recording in recordings]
+    tasks = [one.task for one in flash_tasks]
+    model, fit = blank_model(tasks, KIND, at_least=0), fitted(flash_tasks)
+    model.kind = KIND
+    trials = fit.trials(ALL_FLASHES, request.window or np.inf)
+    window = round(max(trial.time for trial in trials), 1)
+    calibration = concluded(model.with_state(fit.estimator.get_state()), tasks, {window: trials})
+    area = area_under_curve(fit.scores, fit.is_target)
+    seconds = np.mean([trial.time for trial in fit.trials(_USUAL)])
+    calibration.extra["auc"] = area
+    calibration.advice.append(
+        f"Single flashes are told apart with an area under the curve of {area:.2f}. "
+        f"At a confidence of {_USUAL.confidence:g}, a key takes about {seconds:.0f} s."
+    )
+    return calibration

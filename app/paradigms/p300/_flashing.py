@@ -1,0 +1,47 @@
+"""The matrix's flashes, frame by frame, each with a marker on its first flip."""
+
+import random
+
+import numpy as np
+
+from flickerlab.analysis._types import Array
+from flickerlab.app.live._selecting import TargetConductor
+from flickerlab.protocols._p300 import RESPONSE_SECONDS, P300Protocol
+
+UNLIT = 0.2
+TARGET, NONTARGET = "target", "nontarget"  # the labels of a flash in a cued trial
+
+
+class Flashes:
+    """Time is cut into slots of whole frames. A slot that a stall swallows skips no line."""
+
+    conductor: TargetConductor  # whose trials they are
+
+    def __init__(self, protocol: P300Protocol, refresh_rate: float, seed: int) -> None:
+        timing = protocol.timing
+        self._protocol, self._lines, self._generator = protocol, protocol.lines, random.Random(seed)
+        self._slot_frames = max(2, round((timing.flash + timing.dark) * refresh_rate))
+        self._lit_frames = int(
+            np.clip(round(timing.flash * refresh_rate), 1, self._slot_frames - 1)
+        )
+        self._n_slots = int((timing.flicker - RESPONSE_SECONDS) * refresh_rate / self._slot_frames)
+        self._order = protocol.flash_order(self._generator)
+        self._slot = self._line = 0
+
+    def levels(self, refresh: int) -> Array:
+        slot, frame = divmod(refresh, self._slot_frames)
+        levels = np.full(len(self._protocol.targets), UNLIT)
+        if refresh == 0:
+            self._order = self._protocol.flash_order(self._generator)
+        if slot < self._n_slots and frame < self._lit_frames:
+            if refresh == 0 or slot != self._slot:
+                self._slot, self._line = slot, next(self._order)
+                self._mark()
+            levels[self._lines[self._line]] = 1
+        return levels
+
+    def _mark(self) -> None:
+        keys = [self.conductor.classes[key] for key in self._lines[self._line]]
+        cued = self.conductor.cued
+        label = None if cued is None else TARGET if cued in keys else NONTARGET
+        self.conductor.mark("flash", line=self._line + 1, keys=keys, label=label)

@@ -1,0 +1,71 @@
+"""The P300 speller as a paradigm."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._recording import Recording
+from flickerlab.app.live._conductor import Conductor
+from flickerlab.app.live._speller import conductor_by_mode
+from flickerlab.app.live._stage import Stage
+from flickerlab.app.offline._replay import replayed_selections
+from flickerlab.app.offline._task import Request
+from flickerlab.app.paradigms._paradigm import Paradigm
+from flickerlab.app.paradigms.p300._decoding import start_decoding
+from flickerlab.app.paradigms.p300._flashing import Flashes
+from flickerlab.app.paradigms.p300._simulation import FlashResponse
+from flickerlab.app.paradigms.p300._task import flash_task
+from flickerlab.protocols._p300 import P300Protocol
+
+if TYPE_CHECKING:
+    from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.report._results import Results
+
+
+class Matrix(Paradigm[P300Protocol]):
+    schema = P300Protocol
+    decoding = staticmethod(start_decoding)
+    response = FlashResponse
+
+    def conductor(
+        self, stage: Stage, protocol: P300Protocol, session: SessionInfo, *, attended: bool
+    ) -> Conductor:
+        flashes = Flashes(protocol, stage.rate, session.seed)
+        conductor = conductor_by_mode(
+            stage, protocol, flashes, attended=attended, goal=session.text
+        )
+        conductor.further_instructions, flashes.conductor = ["instructions_count"], conductor
+        return conductor
+
+    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+        from flickerlab.app.offline._selections import analyze_each
+        from flickerlab.app.paradigms.p300 import _analysis, _report
+
+        return _report.flash_results(analyze_each(paths, request, _analysis.analyze_flashes))
+
+    def report_run(self, recording: Recording, request: Request) -> "Results":
+        from flickerlab.app.paradigms.p300 import _analysis, _report
+
+        return _report.flash_results([_analysis.analyze_flashes(recording, Request(), live=True)])
+
+    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+        from flickerlab.app.paradigms.p300._calibration import calibrate
+
+        return calibrate(recordings, request)
+
+    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
+        assert recording.session
+        channels = flash_task(recording, request).task.channels
+        if (decoding := start_decoding(recording.session, request.model)) is None:
+            raise FlickerlabError(
+                f"{recording.path.name} was recorded without a model. Add --model."
+            )
+        return replayed_selections(recording, channels, decoding)
+
+    def claims(self, request: Request) -> bool:
+        return "matrix" in request.flags
+
+
+PARADIGM = Matrix()

@@ -1,0 +1,120 @@
+"""The report on selections among targets, to which each paradigm adds its own sections."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flickerlab.analysis.statistics import _metrics as metrics
+from flickerlab.app.offline._scores import Scores, confusion_of, mean_itr, scored_trials
+from flickerlab.app.offline._selections import Selections, pooled_scores
+from flickerlab.app.offline._trials import Trial
+from flickerlab.app.report import _common as common
+from flickerlab.app.report import _figures as figures
+from flickerlab.app.report._common import percent
+from flickerlab.app.report._page import Report, Section, Table, Tile, Verdict
+from flickerlab.app.report._results import Results
+from flickerlab.app.report._verdicts import accuracy_verdict, unscored_verdict
+
+
+def selection_verdict(scores: Scores, remedy: str) -> Verdict:
+    return accuracy_verdict(
+        scores, found="Response detected", nothing="No response detected", remedy=remedy
+    )
+
+
+def selection_results(
+    analyses: Sequence[Selections],
+    own: Sequence[Section | None],
+    remedy: str,
+    extra: dict[str, Any],
+) -> Results:
+    """`own` are the paradigm's sections, and `remedy` is its advice where nothing is found."""
+    scores = pooled_scores(analyses)
+    facts = [analysis.facts for analysis in analyses]
+    trials = [trial for analysis in analyses for trial in analysis.trials]
+    if scores:
+        verdict = selection_verdict(scores, remedy)
+        sections = [_accuracy(analyses, scores, trials), *own]
+    elif any(trial.label in analyses[0].classes for trial in trials):
+        verdict, sections = unscored_verdict(trials), [*own]
+    else:
+        verdict, sections = _uncued(analyses)
+    if typed := [[a.facts.name, a.typed] for a in analyses if a.typed is not None]:
+        sections.insert(0, Section("Typed text", tables=[Table(["Recording", "Text"], typed)]))
+    sections += [common.quality_section(facts), common.timing_section(facts)]
+    report = Report(
+        *common.heading(facts),
+        verdict,
+        common.cautions(facts, trials),
+        [section for section in sections if section],
+        trials,
+    )
+    return Results(report, scores, extra)
+
+
+def _accuracy(analyses: Sequence[Selections], scores: Scores, trials: list[Trial]) -> Section:
+    first = analyses[0]
+    overall = f"{scores.itr_overall:.1f} with pauses" if first.pause else "without pauses"
+    methods = "; ".join(dict.fromkeys(analysis.method for analysis in analyses))
+    section = Section("Selections", f"Decoder: {methods}.", common.accuracy_tiles(scores))
+    if len(scores.classes) > 1:
+        section.tiles.append(Tile("ITR (bit/min)", f"{scores.itr:.1f}", overall))
+    decided = [trial for trial in scored_trials(trials, scores.classes) if trial.selected]
+    if decided:
+        mean = np.mean([trial.time for trial in decided])
+        section.tiles.append(Tile("Time to select", f"{mean:.2f} s", "mean, from the onset"))
+    if scores.decided < scores.total and scores.decided:
+        right = percent(scores.right / scores.decided)
+        section.tiles.append(
+            Tile("Decided", percent(scores.decided / scores.total), f"{right} right")
+        )
+    if scores.rest_trials:
+        count = f"{scores.rest_selections} of {scores.rest_trials}"
+        section.tiles.append(Tile("False selections", count, "rest trials"))
+    if len(scores.classes) > 1:
+        caption = "Trials by cue and selection."
+        section.pictures.append(
+            figures.confusion_picture(scores.confusion, scores.classes, caption)
+        )
+    if len({round(trial.time, 2) for trial in decided}) > 1:
+        times = {
+            "right": [trial.time for trial in decided if trial.selected == trial.label],
+            "wrong": [trial.time for trial in decided if trial.selected != trial.label],
+        }
+        section.pictures.append(
+            figures.histogram_picture(times, "s from the onset", "Trials", "Time to select.")
+        )
+    if len(analyses) > 1:
+        section.text += " ITR is the mean of the recordings' own rates."
+        section.tables.append(_by_recording(analyses))
+    section.tables.append(common.trials_table(trials))
+    return section
+
+
+def measures_of(trials: list[Trial], classes: list[str]) -> tuple[float, float, float]:
+    """Accuracy in %, ITR and kappa."""
+    confusion = confusion_of(trials, classes)
+    return 100 * metrics.accuracy(confusion), mean_itr(trials, classes), metrics.kappa(confusion)
+
+
+def _by_recording(analyses: Sequence[Selections]) -> Table:
+    rows = []
+    for analysis in analyses:
+        if cued := scored_trials(analysis.trials, analysis.classes):
+            right, rate, kappa = measures_of(cued, analysis.classes)
+            rows.append(
+                [analysis.facts.name, len(cued), f"{right:.1f}", f"{rate:.1f}", f"{kappa:.2f}"]
+            )
+    return Table(["Recording", "Trials", "Accuracy (%)", "ITR (bit/min)", "Kappa"], rows)
+
+
+def _uncued(analyses: Sequence[Selections]) -> tuple[Verdict, list[Section | None]]:
+    selections = [(a.facts.name, *selection) for a in analyses for selection in a.made_live]
+    if not selections:
+        detail = "No cued trial was decoded and nothing was selected, so there is nothing to score."
+        return Verdict("No selections", detail, "unsure"), []
+    rows = [[name, f"{time:.2f}", target] for name, time, target in selections]
+    detail = "The participant chose freely, so there is no right answer to score against."
+    section = Section("Selections", tables=[Table(["Recording", "Time (s)", "Target"], rows)])
+    return Verdict(f"Selections made: {len(selections)}", detail, "good"), [section]
