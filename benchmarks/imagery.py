@@ -1,7 +1,7 @@
 """Mental tasks and event-locked detection on real EEG."""
 
 import numpy as np
-from _common import SCRATCH, flickerlab, recordings, table
+from _common import SCRATCH, flickerlab, recordings, run_parts, table
 
 from flickerlab.analysis.decoders._building import task_decoder
 from flickerlab.analysis.decoders._table import TASKS, decoder_names
@@ -84,5 +84,4 @@ def detection() -> None:
 
 
 if __name__ == "__main__":
-    for part in (detection, mental_tasks, shuffled):
-        part()
+    run_parts(detection, mental_tasks, shuffled)

@@ -59,3 +59,10 @@ def confidence_interval(right: int, total: int) -> tuple[float, float]:
 def chance_limit(total: int, n_classes: int) -> float:
     """The accuracy that guessing exceeds in at most 5 % of runs of this length."""
     return float(stats.binom.ppf(0.95, total, 1 / n_classes) / total)
+
+
+def interval_over_people(accuracies: ArrayLike) -> tuple[float, float]:
+    """Student's 95 % interval of their mean."""
+    each = np.asarray(accuracies, dtype=float)
+    reach = stats.t.ppf(0.975, len(each) - 1) * stats.sem(each)
+    return max(float(each.mean() - reach), 0.0), min(float(each.mean() + reach), 1.0)

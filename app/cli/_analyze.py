@@ -77,6 +77,9 @@ def calibrate(arguments: Namespace) -> dict[str, Any]:
     for recording in recordings:
         for warning in recording.warnings:
             warn(f"{recording.path.name}: {warning}")
+    people = sorted({one.participant for one in recordings if one.participant and not one.session})
+    if len(people) > 1:
+        warn(f"By their names these files are of {', '.join(people)}. A model is for one person.")
     return calibrate_and_save(recordings, request_of(arguments), arguments.out)
 
 

@@ -19,6 +19,7 @@ FORMAT_VERSION = 1
 MARKER_STREAM = "Flickerlab-Markers"
 FRAME_STREAM = "Flickerlab-Frames"
 SCORE_STREAM = "Flickerlab-Scores"
+_USUAL_REFRESH_RATE = 60.0
 
 
 class SessionInfo(BaseModel):
@@ -49,6 +50,11 @@ class SessionInfo(BaseModel):
     versions: dict[str, str] = {}
     # Where the user's own decoder is. It is never stored, so that no file can have code loaded.
     decoder_file: Path | None = Field(default=None, exclude=True)
+
+    @property
+    def assumed_refresh_rate(self) -> float:
+        """A decoder is tried out before the screen is measured."""
+        return self.refresh_rate or _USUAL_REFRESH_RATE
 
     @property
     def decodes(self) -> bool:

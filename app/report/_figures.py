@@ -3,7 +3,6 @@
 import base64
 import contextlib
 import io
-import itertools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -53,7 +52,7 @@ def confusion_picture(confusion: Array, classes: Sequence[str], caption: str) ->
     if len(classes) > _MANY_CLASSES:  # a short text leaves most of a speller's keys unused
         used = confusion.any(axis=1) | confusion[:, :-1].any(axis=0)
         confusion = confusion[np.ix_(used, np.append(used, True))]
-        classes = list(itertools.compress(classes, used))
+        classes = [classes[index] for index in np.flatnonzero(used)]
     matrix = confusion if confusion[:, -1].any() else confusion[:, :-1]
     shares = matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
     many = len(classes) > _MANY_CLASSES

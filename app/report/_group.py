@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from flickerlab.analysis.statistics import _metrics as metrics
 from flickerlab.app.offline._scores import confusion_of, mean_itr, scored_trials
@@ -58,14 +57,11 @@ def _measures(trials: list[Trial], classes: list[str]) -> dict[str, Any]:
 
 def _group(people: list[dict[str, Any]]) -> dict[str, Any]:
     accuracies = np.array([person["accuracy"] for person in people])
-    reach = stats.t.ppf(0.975, len(people) - 1) * stats.sem(accuracies)
     return {
         "participants": len(people),
         "accuracy": float(accuracies.mean()),
         "standard_deviation": float(accuracies.std(ddof=1)),
-        "confidence_interval": np.clip(
-            accuracies.mean() + np.array([-reach, reach]), 0, 1
-        ).tolist(),
+        "confidence_interval": metrics.interval_over_people(accuracies),
         **{key: float(np.mean([person[key] for person in people])) for key in ("itr", "kappa")},
     }
 

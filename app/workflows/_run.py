@@ -149,7 +149,8 @@ def _simulated(
         return paradigm.response
     if not (options.simulate and paradigm.weak_response):
         raise FlickerlabError(
-            f"--sim-weak needs --simulate and steady flicker. Leave it out for {protocol.name}."
+            "--sim-weak needs --simulate and flickering targets with a frequency. "
+            f"Leave it out for {protocol.name}."
         )
     return paradigm.weak_response
 

@@ -142,6 +142,7 @@ def test_other_processes_get_each_command_once_by_both_routes(display):
     assert by_udp == expected
 
 
+@pytest.mark.slow
 def test_a_stalled_decoder_sends_no_late_command(display):
     flags = ("--simulate", "--seed", 1, "--sim-strength", 3, "--frequencies", "13,17")
     with Running("run", "select", *flags, "--seconds", 13, "--windowed", "--yes", "--json") as run:

@@ -10,12 +10,15 @@ import pytest
 
 from flickerlab.analysis import FlickerlabError, itr
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.offline._task import Request
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
+from flickerlab.app.paradigms.cvep._analysis import analyze_codes
 from flickerlab.app.paradigms.cvep._codes import gold_codes, read_codes
 from flickerlab.app.workflows._analyze import report_run
 from flickerlab.app.workflows._calibrate import save_learned
 from support.cli import Running, refusal, replays_alike, result
 from support.data import ROOT, recordings
+from support.files import damaged
 from support.pixels import run_and_watch
 from support.public_spellers import after_twenty, without_labels
 from support.virtual import VirtualScreen, presses, protocol_with, run_virtually
@@ -79,6 +82,12 @@ def test_free_selection_follows_the_gaze_and_is_quiet_without_it():
     assert "leave it out" in refusal(
         "run", "cvep-select", "--simulate", "--yes", "--confidence", 0.9
     )
+
+
+def test_a_railed_channel_an_offset_and_a_gap_do_not_stop_the_decoding():
+    recording = run_virtually(protocol_with("cvep-speller"), text="BRAIN")
+    outcome = analyze_codes(damaged(recording), Request(confidence=0.9))
+    assert sum(trial.selected == trial.label for trial in outcome.trials) >= 4
 
 
 def coded_file(name, codes, labels, *, sfreq=200, rate=50, unit=1e-6, seed=0):

@@ -154,6 +154,7 @@ def test_mental_tasks_runs_live_with_feedback(display, quick_model):
     assert Path(outcome["report"]).exists()
 
 
+@pytest.mark.slow
 def test_led_imagery_runs_live_and_tells_the_experimenter(display):
     changes = ("red = 3", "red = 0.3"), ("dark = 10", "dark = 2.3"), ("blocks = 60", "blocks = 0.5")
     with Running(*shortened("led-imagery", *changes)) as run:

@@ -145,6 +145,7 @@ def test_calibrate_never_writes_over_a_recording(calibrated):
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_calibration_then_feedback_is_one_sitting(display):
     Path("quick.toml").write_text(
         'version = 1\nname = "quick"\nkind = "ssvep"\ncalibrates = true\n'

@@ -110,6 +110,7 @@ def test_a_faulty_decoder_costs_the_feedback_and_not_the_recording():
     assert "bad.py, line" in message and "ZeroDivisionError" in message
 
 
+@pytest.mark.slow
 def test_an_installed_package_adds_a_paradigm_and_a_decoder(display):
     protocol = 'version = 1\nname = "words"\nkind = "words"\nwords = ["up", "down"]\n'
     Path("words.toml").write_text(protocol, encoding="utf-8")

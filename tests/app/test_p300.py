@@ -10,11 +10,14 @@ from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 
 from flickerlab.analysis import P300, FlickerlabError
+from flickerlab.app.offline._task import Request
 from flickerlab.app.offline._trials import recorded_selections
+from flickerlab.app.paradigms.p300._analysis import analyze_flashes
 from flickerlab.app.workflows._analyze import report_run
 from flickerlab.protocols._files import load_protocol
 from support.cli import Running, refusal, replays_alike, result
 from support.data import recordings
+from support.files import damaged
 from support.pixels import run_and_watch
 from support.public_spellers import MATRIX, epochs_of, flashes_of, second_run
 from support.virtual import VirtualScreen, presses, protocol_with, run_virtually, virtual_world
@@ -127,6 +130,8 @@ def test_it_types_through_a_pause_and_dropped_frames(calibrated):
         [t["time"] for t in one["trials"]] for one in (outcome, result("analyze", recording.path))
     ]
     assert times[0] == pytest.approx(times[1], abs=1e-5)
+    despite_faults = analyze_flashes(damaged(recording), Request())
+    assert sum(trial.selected == trial.label for trial in despite_faults.trials) >= 7
 
 
 def test_free_spelling_types_nothing_at_rest(calibrated):
@@ -136,6 +141,16 @@ def test_free_spelling_types_nothing_at_rest(calibrated):
         for strength in (1, 0)
     ]
     assert [[s["target"] for s in recorded_selections(run)] for run in runs] == [["A", "B"], []]
+    assert [report_run(run)["typed"] for run in runs] == ["AB", ""]
+
+
+def test_a_calibration_without_a_response_or_without_trials_claims_nothing():
+    protocol = protocol_with("p300-calibration", timing__flicker=9.5, timing__cue=0.2)
+    silent = run_virtually(protocol, trials=4, sim_strength=0)
+    assert not result("calibrate", silent.path)["default"]
+    assert "Response detected" not in report_run(silent)["verdict"]
+    stopped = run_virtually(protocol, keys=presses((3, "escape")))
+    assert report_run(stopped)["accuracy"] is None
 
 
 @pytest.mark.parametrize("model", [(), ("--model", "none")])

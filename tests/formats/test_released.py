@@ -11,6 +11,7 @@ from flickerlab.app.core._model import load_model
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._trials import recorded_trials
+from flickerlab.app.paradigms._finding import paradigm_of
 from flickerlab.app.paradigms.mental_tasks._decoding import task_decoding
 from flickerlab.app.paradigms.ssvep._decoding import start_decoding
 from flickerlab.app.workflows._model_choice import with_model
@@ -112,3 +113,22 @@ def test_a_task_model_gives_its_released_scores(decoder):
 )
 def test_a_protocol(name, classes):
     assert len(load_protocol(V1 / f"{name}.toml").classes) == classes
+
+
+def released_kind_scores(kind):
+    """Of a model of three channels, for samples that are made up."""
+    model, times = load_model(V1 / f"{kind}.json"), np.arange(768) / 256
+    samples = np.sin(np.outer(times**2, [25, 14, 9])) + np.sin(np.outer(times, [70, 130, 41]))
+    protocol = load_protocol(V1 / f"{kind}.toml")
+    session = read_recording(V1 / "recording.xdf").session
+    changes = {"protocol": protocol, "model": model, "decoded": [0, 1, 2], "text": "A"}
+    decoding = paradigm_of(kind).decoding(session.model_copy(update=changes))
+    if decoding.selector.hear:
+        decoding.selector.hear({"event": "flash", "keys": ["A", "B"]}, 1.0)
+    decoding.selector.watch(decoding.watch({"trial": 1, "block": 1, "seconds": 1.5}, 0.5))
+    return decoding.selector.push(samples, times)[-1].judgement.scores[:2]
+
+
+@pytest.mark.parametrize("kind", ["cvep", "p300"])
+def test_a_model_and_a_protocol_of_codes_and_of_flashes(kind):
+    assert released_kind_scores(kind) == released_scores(kind)

@@ -59,7 +59,7 @@ def test_a_wrong_name_gets_the_nearest():
         ("frequency = 12,", 'frequency = "twelve",', "must be a number, or a fraction"),
         ("window = 3", "window = 3,5", "decimal point"),
         ('pattern = "on-off"', 'pattern = "stripes"', "'on-off', 'reversing' or 'sinusoid'"),
-        ('kind = "ssvep"', 'kind = "p300"', "kind must be one of"),
+        ('kind = "ssvep"', 'kind = "emg"', "kind must be one of"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(tmp_path, old, new, expected):

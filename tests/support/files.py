@@ -1,5 +1,6 @@
 """Made-up recordings in another lab's format."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import mne
@@ -44,3 +45,13 @@ def task_file(path, labels, gain=3.0, *, seed=0, drift=0.0, lasts=2):
         data["AB".index(label), span] *= gain
     data[2] *= np.exp(drift * np.linspace(0, 1, data.shape[1]))
     return save(path, data, events)
+
+
+def damaged(recording):
+    """In volts with an offset, with a railed channel, and a gap and a NaN in the first trial."""
+    samples = 1e-6 * (recording.samples + 60_000.0)
+    samples[:, recording.session.decoded[1]] = -0.1875
+    onset = recording.index_at(recording.markers("onset")[0].time)
+    samples[onset + 40] = np.nan
+    kept = np.delete(np.arange(len(samples)), slice(onset + 80, onset + 110))
+    return replace(recording, samples=samples[kept], stamps=recording.stamps[kept])

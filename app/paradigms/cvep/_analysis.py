@@ -91,10 +91,10 @@ def _rule(
     elif task.own and request.window is None and request.offset is None:
         return setup.settings, (0, np.inf), "by the protocol's own rule"
     else:
-        limit = request.window or (setup.model.window if setup.model else _DEFAULT_WINDOW)
+        usual = setup.model.window if setup.model else _DEFAULT_WINDOW
+        limit = min(request.window or usual, LONGEST)
         settings = replace(settings, forced=True, step=_BATCH_STEP)
-        rule = f"forced choice on {min(limit, LONGEST):g} s"
-        limit = min(limit, LONGEST)
+        rule = f"forced choice on {limit:g} s"
     return settings, (start, start + limit), f"{rule} from {start:g} s after the onset"
 
 

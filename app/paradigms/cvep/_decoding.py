@@ -16,7 +16,6 @@ from flickerlab.protocols._cvep import CvepProtocol
 
 KIND = "cvep"
 REGION = OCCIPITAL
-_USUAL_RATE = 60.0  # before the screen is measured
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def session_setup(session: SessionInfo, given: Model | None = None) -> CvepSetup
         confidence=None if spells_freely else protocol.decoder.confidence,
         own_frames=True,
     )
-    codes = protocol_codes(protocol, session.refresh_rate or _USUAL_RATE)
+    codes = protocol_codes(protocol, session.assumed_refresh_rate)
     return CvepSetup(codes, settings, model_for(session, given, KIND))
 
 

@@ -5,11 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy import stats
-
 from flickerlab.analysis.decoders._mlp import WINDOW
-from flickerlab.analysis.statistics._metrics import confusion_matrix, itr
+from flickerlab.analysis.statistics._metrics import confusion_matrix, interval_over_people, itr
 from flickerlab.analysis.statistics._significance import Conditions
 from flickerlab.app.offline._facts import Facts, facts_of
 from flickerlab.app.offline._scores import Scores, score
@@ -42,10 +39,8 @@ def task_scores(analysis: TaskAnalysis, task: Task) -> Scores | None:
     if scores and analysis.significance:
         scores = replace(scores, significance=analysis.significance)
     if scores and analysis.people:
-        each = np.array(list(analysis.people.values()))
-        reach = stats.t.ppf(0.975, len(each) - 1) * stats.sem(each)
-        low, high = np.clip([each.mean() - reach, each.mean() + reach], 0, 1).tolist()
-        scores = replace(scores, confidence_interval=(low, high))
+        interval = interval_over_people(list(analysis.people.values()))
+        scores = replace(scores, confidence_interval=interval)
     return scores
 
 

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 KIND = "p300"
 _STEP = 0.0625  # s between two looks
-_USUAL_RATE = 60.0  # before the screen is measured
 
 
 @dataclass(frozen=True)
@@ -84,5 +83,5 @@ def flash_decoding(
 def start_decoding(session: SessionInfo, given: Model | None = None) -> Decoding | None:
     if (model := model_for(session, given, KIND)) is None:
         return None
-    keys, rate = session.protocol.classes, session.refresh_rate or _USUAL_RATE
+    keys, rate = session.protocol.classes, session.assumed_refresh_rate
     return flash_decoding(model, keys, session_stopping(session), refresh_rate=rate)

@@ -167,7 +167,7 @@ def session_setup(session: SessionInfo) -> SsvepSetup:
         protocol.phases,
         protocol.trials.continuous,
         session.decoder_file,
-        session.refresh_rate or SsvepSetup.refresh_rate,  # before the screen is measured
+        session.assumed_refresh_rate,
         own_frames=True,
     )
 

@@ -70,6 +70,7 @@ def test_an_error_in_a_thread(display, process, thread):
         assert status == 0 and "Recording goes on without feedback" in errors
 
 
+@pytest.mark.slow
 def test_a_slow_disk_is_waited_for(display):
     status, outcome, errors, recording = sabotaged(process="recorder", fsync_seconds=6)
     assert (status, outcome["ended"]) == (0, "finished")
