@@ -100,7 +100,8 @@ def tone(verdict) -> str:
 def flicker_analysis(decoder: str, count: int, **flags):
     def judge(data: DataSet) -> str:
         recording, targets = data.flicker(count, rest=count == 1)
-        request = Request(targets, ["rest"] * (count == 1), decoder=decoder, study=False, **flags)
+        rest = ["rest"] * (count == 1)
+        request = Request(targets, rest=rest, decoder=decoder, study=False, **flags)
         return tone(selection_verdict(pooled_scores([analyze_flicker(recording, request)]), ""))
 
     return judge

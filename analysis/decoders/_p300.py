@@ -31,8 +31,8 @@ _LEAST_SLOPE = 1e-3  # keeps the order of the scores where validation finds noth
 class P300(ClassifierMixin, BaseEstimator):
     """Scores single flashes. Epochs run from 0 to 0.8 s after the flash, unfiltered, in any unit.
 
-    It adds two classifiers: a linear discriminant whose noise is stationary (Sosulski and
-    Tangermann, 2022), and xDAWN covariances in the tangent space (Rivet and others, 2009;
+    It adds two classifiers: a linear discriminant whose noise is stationary (as in
+    Sosulski's ToeplitzLDA), and xDAWN covariances in the tangent space (Rivet and others, 2009;
     Barachant and others, 2012).
 
     Parameters
