@@ -4,6 +4,7 @@ import difflib
 import re
 import time
 from dataclasses import dataclass
+from importlib.resources import files
 from typing import Any
 
 import pylsl
@@ -34,16 +35,24 @@ def board_source(name: str, address: str | None, *, analog: bool = False) -> Sou
     return Source(f"{__name__}:Bridge", OpenBoard(name, address, analog), Bridge.grace_seconds)
 
 
-def board_ids() -> dict[str, int]:
-    """BrainFlow's boards by short names: CYTON_DAISY_BOARD is cyton-daisy."""
+def board_shim() -> Any:
+    """BrainFlow's module for boards, able to find its own library."""
     try:
-        from brainflow.board_shim import BoardIds
+        from brainflow import board_shim as shim
     except ImportError:
         raise FlickerlabError(
-            "Boards need BrainFlow, which is not installed. Run `pip install brainflow` with the "
-            "Python that runs Flickerlab."
+            "Boards need a recent BrainFlow, which is not installed. Run `pip install --upgrade "
+            "brainflow` with the Python that runs Flickerlab."
         ) from None
-    named = {_short(board.name): int(board) for board in BoardIds}
+    # It asks for the files of a module, which fails before Python 3.12. It then falls back on
+    # `pkg_resources`, which setuptools no longer has.
+    shim.files = lambda _module: files("brainflow")
+    return shim
+
+
+def board_ids() -> dict[str, int]:
+    """BrainFlow's boards by short names: CYTON_DAISY_BOARD is cyton-daisy."""
+    named = {_short(board.name): int(board) for board in board_shim().BoardIds}
     return {name: number for name, number in named.items() if name not in _NOT_DEVICES}
 
 
@@ -71,9 +80,7 @@ def _channels(description: dict[str, Any], is_muse: bool) -> list[Channel]:
 
 
 def _parameters(address: str | None) -> Any:
-    from brainflow.board_shim import BrainFlowInputParams
-
-    parameters = BrainFlowInputParams()
+    parameters = board_shim().BrainFlowInputParams()
     if address and re.match(r"(?i)COM\d|/dev/", address):
         parameters.serial_port = address
     elif address and re.fullmatch(r"(?i)([0-9a-f]{2}:){5}[0-9a-f]{2}", address):
@@ -90,12 +97,10 @@ def _started_board(order: OpenBoard) -> tuple[Any, list[Channel]]:
     if name not in known:
         nearest = ", ".join(difflib.get_close_matches(name, known, n=4, cutoff=0))
         raise FlickerlabError(f"BrainFlow has no board {name!r}. The nearest are {nearest}.")
-    from brainflow.board_shim import BoardShim
-    from brainflow.exit_codes import BrainFlowError
-
-    BoardShim.disable_board_logger()
-    board = BoardShim(known[name], _parameters(order.address))
-    description, is_muse = BoardShim.get_board_descr(known[name]), name.startswith("muse")
+    shim = board_shim()
+    shim.BoardShim.disable_board_logger()
+    board = shim.BoardShim(known[name], _parameters(order.address))
+    description, is_muse = board.get_board_descr(known[name]), name.startswith("muse")
     try:
         board.prepare_session()
         if re.fullmatch(r"muse-[2s](-bled)?", name):
@@ -103,7 +108,7 @@ def _started_board(order: OpenBoard) -> tuple[Any, list[Channel]]:
         if order.analog and name.startswith("cyton"):
             board.config_board("/2")  # the analog inputs, in place of the accelerometer
         board.start_stream()
-    except BrainFlowError as error:
+    except shim.BrainFlowError as error:
         raise FlickerlabError(
             f"The {name} board does not answer ({error}). Switch it on, close other programs that "
             "use it, and give its port or address with --board-address."

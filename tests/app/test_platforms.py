@@ -91,9 +91,8 @@ def test_windows_gets_a_python_that_pywinhook_has_wheels_for():
 
 
 def test_an_athena_has_eight_eeg_channels():
-    from brainflow.board_shim import BoardShim
-
-    description = BoardShim.get_board_descr(_board.board_ids()["muse-s-athena"])
+    athena = _board.board_ids()["muse-s-athena"]
+    description = _board.board_shim().BoardShim.get_board_descr(athena)
     declared = _board._channels(description, is_muse=True)
     noise = np.random.default_rng(0).normal(size=(500, len(declared)))
     eeg = [channel.name for channel in classify(declared, noise) if channel.kind == "eeg"]

@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 
 from flickerlab.app import load_raw
-from flickerlab.app.acquisition._board import board_ids
+from flickerlab.app.acquisition._board import board_ids, board_shim
 from flickerlab.app.acquisition._inlet import EegInlet
 from flickerlab.app.core._layouts import known_layouts
 from flickerlab.app.files._reader import read_recording
@@ -104,12 +104,10 @@ def test_unnamed_sensors_in_a_stream_are_not_eeg():
 
 
 def test_the_layouts_are_those_that_brainflow_publishes():
-    from brainflow.board_shim import BoardShim
-
     compared = [(layout, board) for layout in known_layouts() for board in layout.boards]
     assert len(compared) > 20
     for layout, board in compared:
-        theirs = BoardShim.get_board_descr(board_ids()[board])
+        theirs = board_shim().BoardShim.get_board_descr(board_ids()[board])
         keys = ("num_rows", "package_num_channel", "timestamp_channel", "marker_channel")
         assert [theirs[key] for key in keys] == [
             layout.columns,
