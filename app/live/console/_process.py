@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 import psutil
+import scipy.signal  # noqa: F401  (loaded on first use, it would freeze the window mid-run)
 
 from flickerlab.app.core._channels import EEG
 from flickerlab.app.core._messages import Frame, Marker
@@ -25,8 +26,6 @@ class Console(Helper):
 
     def __init__(self, parent: Pipe, inbox: Inbox) -> None:
         super().__init__(parent, inbox)
-        with contextlib.suppress(psutil.Error):  # the display and the recorder come first
-            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
         self._application = application()
         self._window: ConsoleWindow | None = None
         self._now = 0.0  # on the markers' clock
@@ -59,6 +58,8 @@ class Console(Helper):
         self._window = ConsoleWindow(session, names, self.parent.send)
         self._window.show_away_from(order.participants_corner)
         self._application.processEvents()
+        with contextlib.suppress(psutil.Error):  # from here on, the display and recorder come first
+            psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
         self.parent.send(messages.ConsoleAnswered())
 
     def _read(self, bulletin: messages.Bulletin) -> None:
