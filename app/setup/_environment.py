@@ -37,7 +37,9 @@ class Environment:
         self._progress.say(f"Setting Flickerlab up in {self._folder}. Nothing else is changed.")
         self._check_writable()
         wanted = ["-e", f"{self._root}[{'test' if testing else 'brainflow'}]"]
-        if not self._install_with_uv(wanted, exists=exists):
+        # Compiling every package would delay a first screen, but tests start many processes.
+        ahead = ["--compile-bytecode"] if testing else []
+        if not self._install_with_uv([*wanted, *ahead], exists=exists):
             self._install_with_pip(wanted)
         for done in {stamp, self._folder / "installed"}:
             done.write_text(fingerprint)

@@ -21,8 +21,13 @@ _FOREIGN = (
 )
 
 
+def caching_environment() -> dict[str, str]:
+    """uv compiles nothing, so without Python's cache every process would compile SciPy anew."""
+    return {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
+
 def own_environment() -> dict[str, str]:
-    return {name: value for name, value in os.environ.items() if name not in _FOREIGN}
+    return {name: value for name, value in caching_environment().items() if name not in _FOREIGN}
 
 
 def is_terminal(stream: IO[str] | None) -> bool:

@@ -9,13 +9,18 @@ from pathlib import Path
 
 from flickerlab.app.setup import _system as system
 from flickerlab.app.setup._environment import Environment
-from flickerlab.app.setup._handover import is_terminal, own_environment, run_attached
+from flickerlab.app.setup._handover import (
+    caching_environment,
+    is_terminal,
+    own_environment,
+    run_attached,
+)
 from flickerlab.app.setup._into_psychopy import install_here
 from flickerlab.app.setup._progress import Progress, SetupError
 
 
 def start(root: Path, arguments: list[str]) -> int:
-    variables = dict(os.environ)
+    variables = caching_environment()
     if all(map(_is_the_runners, arguments, ["", *arguments])):
         clicked = (arguments or _has_no_terminal()) and not system.lacks_display()
         arguments, variables = ["welcome" if clicked else "demo"], own_environment()
@@ -36,7 +41,8 @@ def start(root: Path, arguments: list[str]) -> int:
     progress.close()
     if testing:
         environment.link_sources()
-        return subprocess.call([environment.python, "-m", "pytest", *arguments[1:]], cwd=root)
+        pytest = [environment.python, "-m", "pytest", *arguments[1:]]
+        return subprocess.call(pytest, cwd=root, env=variables)
     return run_attached([environment.python, "-u", "-m", "flickerlab.app", *arguments], variables)
 
 
