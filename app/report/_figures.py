@@ -52,7 +52,7 @@ def confusion_picture(confusion: Array, classes: Sequence[str], caption: str) ->
     if len(classes) > _MANY_CLASSES:  # a short text leaves most of a speller's keys unused
         used = confusion.any(axis=1) | confusion[:, :-1].any(axis=0)
         confusion = confusion[np.ix_(used, np.append(used, True))]
-        classes = [classes[index] for index in np.flatnonzero(used)]
+        classes = [name for name, is_used in zip(classes, used, strict=True) if is_used]
     matrix = confusion if confusion[:, -1].any() else confusion[:, :-1]
     shares = matrix / np.maximum(matrix.sum(axis=1, keepdims=True), 1)
     many = len(classes) > _MANY_CLASSES

@@ -38,7 +38,8 @@ class Response:
         _, count, n_channels, _, _ = checked(state, "response", [None] * 5).shape
         stored = checked(state, "orders", [count]) if "orders" in state else np.arange(count) + 1
         matches = np.argwhere(lines.orders[:, None] == stored)
-        response, columns = cls(lines, n_channels), dict(matches.tolist())
+        columns = {int(ours): int(theirs) for ours, theirs in matches}
+        response = cls(lines, n_channels)
         response.patterns.set_state(state, columns)
         if "orders" in state:
             response.phases.set_state(state, columns)
