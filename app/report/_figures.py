@@ -50,7 +50,7 @@ def _picture(figure: Figure, caption: str) -> Picture:
 
 def confusion_picture(confusion: Array, classes: Sequence[str], caption: str) -> Picture:
     if len(classes) > _MANY_CLASSES:  # a short text leaves most of a speller's keys unused
-        used = confusion.any(axis=1) | confusion[:, :-1].any(axis=0)
+        used = np.logical_or(confusion.any(axis=1), confusion[:, :-1].any(axis=0))
         confusion = confusion[np.ix_(used, np.append(used, True))]
         classes = [name for name, is_used in zip(classes, used, strict=True) if is_used]
     matrix = confusion if confusion[:, -1].any() else confusion[:, :-1]
