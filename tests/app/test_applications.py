@@ -59,9 +59,10 @@ def test_a_mistake_is_mended_before_the_next_letter():
     assert "no key for '!'" in refusal("run", "speller", "--simulate", "--yes", "--text", "hi!")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("decoder", "trials", "idle_seeds", "most"),
-    [("adaptive", 40, (1, 2), 5), pytest.param("trca", 160, (1,), 1, marks=pytest.mark.slow)],
+    [("adaptive", 40, (1, 2), 5), ("trca", 160, (1,), 1)],
 )
 def test_it_types_sooner_after_a_calibration(decoder, trials, idle_seeds, most):
     screen = VirtualScreen(stalls=lambda time: 0.02 if 3.5 < time < 3.6 else 0)
@@ -109,6 +110,7 @@ def test_the_menu_turns_a_target_into_a_destination():
     assert commands[:6] == ["forward", "right", "back", "left", "goto kitchen", "right"]
 
 
+@pytest.mark.slow
 def test_other_processes_get_each_command_once_by_both_routes(display):
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))

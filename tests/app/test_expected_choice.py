@@ -212,6 +212,7 @@ def test_a_frequency_under_the_alpha_peak_is_not_recommended():
     assert outcome["alpha_peak"] == pytest.approx(10, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_live_rules_with_a_weak_participant():
     def run(*, person, **decoder):
         trials = {"rounds": 2, "look_away": int(not decoder)}

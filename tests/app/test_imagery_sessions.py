@@ -146,6 +146,7 @@ def shortened(name, *changes):
     return ("run", "short.toml", "--simulate", "--trials", 2, "--windowed", "--yes", "--json")
 
 
+@pytest.mark.slow
 def test_mental_tasks_runs_live_with_feedback(display, quick_model):
     command = shortened("mental-tasks", ("cue = 3", "cue = 0.5"), ("task = 7", "task = 2"))
     with Running(*command, "--model", quick_model) as run:

@@ -56,6 +56,7 @@ def test_a_known_display_lag_is_recovered_to_within_a_sample(lag):
     assert "does not follow the patch" in refusal("timing", recording.path, "--channel", "Oz")
 
 
+@pytest.mark.slow
 def test_later_runs_apply_the_saved_lag(display):
     options = {"photodiode": True, "sim_lag": 0.04, "out": Path("study")}
     first = run_virtually(protocol_with("five-letters"), trials=3, **options)

@@ -66,6 +66,7 @@ def test_the_least_decoder_works_offline():
     assert [selection["frequency"] for selection in replayed][:4] == [13, 17, 21, 13]
 
 
+@pytest.mark.slow
 def test_the_least_decoder_works_live_and_its_recording_loads_no_code(display):
     Path("my.py").write_text(OWN.read_text("utf-8") + "open('loaded', 'w').close()", "utf-8")
     flags = ("--decoder", "my.py:Power", "--frequencies", "15,20", "--trials", 2, "--json")
@@ -80,6 +81,7 @@ def test_the_least_decoder_works_live_and_its_recording_loads_no_code(display):
     assert [selection["target"] for selection in replayed] == ["15", "20"]
 
 
+@pytest.mark.slow
 def test_a_decoder_that_learns_is_calibrated_and_used():
     named = ("--decoder", f"{OWN}:Templates")
     made = run("ssvep-calibration", *named, "--trials", 24)

@@ -31,7 +31,10 @@ def test_a_kill_of_every_process_loses_at_most_a_second(display):
     assert killed_at - pyxdf.load_xdf(path)[0][0]["time_stamps"][-1] < 1
 
 
-@pytest.mark.parametrize(("blow", "told"), [("kill", "has died"), ("suspend", "no answer in time")])
+@pytest.mark.parametrize(
+    ("blow", "told"),
+    [("kill", "has died"), pytest.param("suspend", "no answer in time", marks=pytest.mark.slow)],
+)
 def test_without_its_decoder_a_run_goes_on_and_says_so(display, blow, told):
     with Running("run", "five-letters", "--trials", 1, "--seconds", 3, *SIMULATED) as run:
         run.wait_for("Recording to")

@@ -132,6 +132,7 @@ def two_hosts():
             ip("netns", "delete", name)
 
 
+@pytest.mark.slow
 def test_an_amplifier_on_another_host_is_found_and_survives_a_cut_cable(display, two_hosts):
     Path("one.toml").write_text(ONE_TARGET, encoding="utf-8")
     Path("normal.cfg").write_text("[log]\nlevel = -3\n", encoding="utf-8")
