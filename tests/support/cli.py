@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import psutil
+import pytest
 
 from flickerlab.app.cli import main
 from flickerlab.app.files._reader import read_recording
@@ -119,7 +120,8 @@ def replays_alike(path):
     """Whether a replay selects what the run did, at the same samples, and there was something."""
     recording = read_recording(path)
     live = [
-        (s["target"], round(s["time"] - recording.start, 3)) for s in recorded_selections(recording)
+        (s["target"], pytest.approx(s["time"] - recording.start, abs=1e-5))
+        for s in recorded_selections(recording)
     ]
-    again = [(s["target"], round(s["time"], 3)) for s in result("replay", path)["selections"]]
+    again = [(s["target"], s["time"]) for s in result("replay", path)["selections"]]
     return bool(live) and again == live
