@@ -153,6 +153,8 @@ def test_lagged_codes_without_a_model_get_a_warning():
     ("content", "said"),
     [
         ("# mine\r\n0;1;1\r\n\r\n1.0, 0.0, 1.0\r\n", None),
+        ("0,0;1,0;1,0\n1E+00\t0.0e0\t1", None),
+        ("#N/A,0,0\n0,1,1\n1,0,1", "line 1: a code must hold 0 and 1"),
         ("Codes\n011\n101", "line 1: a code must hold 0 and 1"),
         ("011\n1 0.5 1", "line 2: a code must hold 0 and 1"),
         ("011\n1011", "line 2: this code is not as long"),

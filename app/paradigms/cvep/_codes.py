@@ -50,12 +50,19 @@ def read_codes(path: Path, rate: float | None) -> Codes:
         raise FlickerlabError(f"{path} is missing, or too large for codes. Check its name.")
     content, rows = path.read_bytes(), {}
     for number, line in enumerate(content.decode(encoding_of(content), "replace").splitlines(), 1):
-        # As NumPy and spreadsheets write them too: 1.0, or 1.000e+00.
-        plain = re.sub(r"(?<=[01])\.0*(e\+0+)?(?![\d.])|#.*", "", line)
-        if bits := re.sub(r"""[\s,;"']""", "", plain):
+        if bits := _bits_in(line):
             rows[number] = bits
     _check_rows(rows, path)
     return Codes(np.array([list(map(int, bits)) for bits in rows.values()]), rate)
+
+
+def _bits_in(line: str) -> str:
+    """Without its comment and separators, and with 1.0, 1,0 or 1.0E+00 as 1."""
+    line = re.sub(r"#(\s.*|$)", "", line)  # a spreadsheet's #N/A is no comment
+    if re.search(r"\d[;\t]\d", line):
+        line = line.replace(",", ".")
+    line = re.sub(r"(?i)(?<=[01])(\.0*)?(e\+?0+)?(?![\d.])", "", line)
+    return re.sub(r"""[\s,;"']""", "", line)
 
 
 def _check_rows(rows: dict[int, str], path: Path) -> None:
@@ -64,7 +71,7 @@ def _check_rows(rows: dict[int, str], path: Path) -> None:
     for number, bits in rows.items():
         problem = ""
         if set(bits) != {"0", "1"}:
-            problem = "a code must hold 0 and 1, and nothing else. Put # before a title"
+            problem = "a code must hold 0 and 1, and nothing else. Start a title with # and a space"
         elif len(bits) != len(next(iter(seen), bits)):
             problem = "this code is not as long as the first. Give each a whole cycle"
         elif bits in seen:
