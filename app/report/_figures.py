@@ -85,7 +85,11 @@ def histogram_picture(
         bins = np.linspace(0, 1.1 * everything.max() + 1e-9, 36).tolist()
         axes.hist(list(groups.values()), bins, stacked=True, label=list(groups), log=log)
         axes.set(xlabel=label, ylabel=counted)
-        if not log:
+        if log:  # with plain numbers, since the usual powers of ten are written as math
+            axes.set_ylim(bottom=0.5)
+            axes.yaxis.set_major_formatter("{x:,.0f}")
+            axes.minorticks_off()
+        else:
             axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         if len(groups) > 1:
             axes.legend()

@@ -1,3 +1,4 @@
+import base64
 import csv
 import re
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from flickerlab.analysis import itr
 from flickerlab.app.offline._scores import score
 from flickerlab.app.offline._trials import Trial, recorded_trials
+from flickerlab.app.report._figures import histogram_picture
 from support.cli import result
 from support.virtual import protocol_with, run_virtually
 
@@ -56,3 +58,10 @@ def test_the_overall_itr_counts_flicker_that_runs_on_after_the_selection():
     trials = [Trial("one", 0, label, label, time=1, seconds=5) for label in "AB"]
     scores = score(trials, ["A", "B"], pause=1)
     assert (scores.itr, scores.itr_overall) == (60, 10)
+
+
+def test_a_logarithmic_axis_counts_in_plain_numbers_from_one():
+    picture = histogram_picture({"": [16.7] * 2000}, "ms", "Frames", "", log=True)
+    drawn = base64.b64decode(picture.source.partition(",")[2]).decode()
+    texts = re.findall(r"<!-- (.*) -->", drawn)
+    assert texts[texts.index("ms") + 1 :] == ["1", "10", "100", "1,000", "10,000", "Frames"]
