@@ -17,7 +17,7 @@ RUNNER_PYTHON = os.environ.get("FLICKERLAB_RUNNER_PYTHON")
 # In a network namespace of its own, since the Runner looks for news and updates online.
 ISOLATED = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up; exec "$@"', "-"]
 ADD, OPEN_LIST, RUN, STOP = (25, 47), (140, 47), (357, 47), (397, 47)
-FIRST_TASK, TASK_HEIGHT = (80, 123), 24
+FIRST_TASK = (80, 123)
 
 
 def xdotool(*arguments):
@@ -59,7 +59,8 @@ class Runner:
         xdotool("sleep", 1, "key", "Return", "sleep", 3)
 
     def run(self, row):
-        click(self.window, (FIRST_TASK[0], FIRST_TASK[1] + TASK_HEIGHT * row))
+        click(self.window, FIRST_TASK)
+        xdotool("key", "--delay", 200, "Home", *["Down"] * row)  # the list scrolls
         click(self.window, RUN)
 
     def run_protocol(self, study, name, *keys):
