@@ -76,8 +76,9 @@ class Environment:
         uv = self._find_uv() or self._fetch_uv()
         if uv is None:
             return False
-        # Trust the certificates that the system trusts, and keep to the index that pip is set to.
-        environment = {"UV_NATIVE_TLS": "1", "UV_NO_PROGRESS": "1", **own_environment()}
+        # Trust the certificates that the system trusts, by that setting's old name and its new one.
+        switches = ("UV_NATIVE_TLS", "UV_SYSTEM_CERTS", "UV_NO_PROGRESS")
+        environment = {**dict.fromkeys(switches, "1"), **own_environment()}
         if index := self._index_of_pip():
             environment.setdefault("UV_DEFAULT_INDEX", index)
         if not exists:
