@@ -7,12 +7,14 @@ different stretches agree in about half of their signs, even under a strong rhyt
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, linalg, signal
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg, signal
 
 from flickerlab.analysis._types import Array
 
 _SIGNS = 256
 _SIGNS_PER_SECOND = 128
+_WORD = 16  # signs
 _ORDER = 16
 _NOISE_FLOOR = 1e-3  # of the variance; keeps rounding errors from being amplified
 _SAME = 0.9  # the correlation of signs from which two stretches are one
@@ -42,19 +44,46 @@ def find_prints(
     values: Array, weights: Array, prints: Sequence[str], sfreq: float
 ) -> list[int | None]:
     """The sample at which each print starts in `values`, or None."""
-    signs = np.where(_errors(values, weights) > 0, 1, -1).astype(np.float32)
-    stride = _stride(sfreq)
-    size = fft.next_fast_len(len(signs) + _SIGNS * stride, real=True)
-    spectrum = fft.rfft(signs, size)
-    found: list[int | None] = []
-    for text in prints:
-        wanted = 2.0 * np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8))[:_SIGNS] - 1
-        spread = np.zeros(size, np.float32)
-        spread[: len(wanted) * stride : stride] = wanted
-        agreement = fft.irfft(spectrum * fft.rfft(spread).conj(), size)[: len(signs)]
-        best = int(agreement.argmax())
-        found.append(best if len(wanted) and agreement[best] >= _SAME * len(wanted) else None)
-    return found
+    search = _Search(_errors(values, weights) > 0, _stride(sfreq))
+    return [search.start_of(bytes.fromhex(text)[: _SIGNS // 8]) for text in prints]
+
+
+class _Search:
+    """Looks prints up by their words of 16 signs.
+
+    A print may differ in fewer signs than it has words, so at least one word is found unchanged.
+    """
+
+    def __init__(self, positive: Array, stride: int) -> None:
+        self._stride, reach = stride, _SIGNS * stride
+        signs = np.pad(np.where(positive, 1, -1).astype(np.int8), (0, reach - 1))
+        self._stretches = sliding_window_view(signs, reach)[:, ::stride]  # (starts, signs)
+        words = _words(np.packbits(self._stretches[:, :_WORD] > 0, axis=1).tobytes())
+        self._starts = np.argsort(words, kind="stable")
+        self._sorted_words = words[self._starts]
+
+    def start_of(self, packed: bytes) -> int | None:
+        starts = self._candidates(_words(packed))
+        if not len(starts):
+            return None
+        wanted = np.where(np.unpackbits(np.frombuffer(packed, np.uint8)), 1, -1).astype(np.int8)
+        agreement = (self._stretches[starts, : len(wanted)] * wanted).sum(axis=1)
+        return int(starts[agreement.argmax()]) if agreement.max() >= _SAME * len(wanted) else None
+
+    def _candidates(self, words: Array) -> Array:
+        """The starts from which one of these words is in its place."""
+        firsts = np.searchsorted(self._sorted_words, words)
+        stops = np.searchsorted(self._sorted_words, words, side="right")
+        found = [
+            self._starts[first:stop] - place * _WORD * self._stride
+            for place, (first, stop) in enumerate(zip(firsts, stops, strict=True))
+        ]
+        starts = np.unique(np.concatenate(found or [np.empty(0, int)]))
+        return np.asarray(starts[starts >= 0])
+
+
+def _words(packed: bytes) -> Array:
+    return np.frombuffer(packed, np.uint16, count=len(packed) // 2)
 
 
 def _stride(sfreq: float) -> int:
