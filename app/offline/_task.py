@@ -80,6 +80,12 @@ class Task:
         return any(onset.fields.get("continuous") for onset in onsets)
 
     @property
+    def is_broken(self) -> bool:
+        """Whether the decoded EEG has a gap or an invalid sample."""
+        samples = self.recording.samples[:, self.channels]
+        return bool(self.recording.gaps) or not np.isfinite(samples).all()
+
+    @property
     def names(self) -> list[str]:
         return [self.recording.channels[index].name for index in self.channels]
 

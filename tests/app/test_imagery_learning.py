@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from flickerlab.analysis import FlickerlabError
+from flickerlab.app.acquisition.simulator._background import Background
 from flickerlab.app.core._model import load_model
 from flickerlab.app.offline._trials import recorded_trials
 from flickerlab.app.paradigms.mental_tasks._decoding import follower_of
@@ -192,6 +193,20 @@ def test_a_run_with_no_model_gives_feedback_in_its_first_block_and_can_be_repeat
     assert result("analyze", live.path, "--model", "none", "--no-study")["decoders"]
     model = save_learned(live, report["accuracy"])["model"]
     assert result("analyze", live.path, "--model", model, "--learn")["accuracy"] is None
+
+
+def test_trials_with_invalid_samples_are_scored_as_they_were_live(monkeypatch):
+    resting = Background.__call__
+
+    def with_dropouts(self, times):
+        samples = resting(self, times)
+        samples[times % 3.7 < 0.01] = np.nan
+        return samples
+
+    monkeypatch.setattr(Background, "__call__", with_dropouts)
+    live = run_virtually(learning(), trials=16, sim_strength=4)
+    assert np.isnan(live.samples).any() and any(shown(live))
+    assert selected(result("analyze", live.path)) == shown(live)
 
 
 @pytest.mark.slow

@@ -168,12 +168,23 @@ def _new_course(task: Task, request: Request, epochs: Epochs) -> _Course:
 
 def _span(task: Task, model: Model, request: Request, epochs: Epochs) -> tuple[float, float]:
     """The offset and the window. Unless flags say otherwise, a run's are those it had live."""
-    protocol = task.recording.session.protocol if task.recording.session and task.own else None
+    protocol = _own_protocol(task)
     is_asked = (request.offset, request.window, request.seconds) != (None, None, None)
-    if is_asked or not isinstance(protocol, MentalTasksProtocol):
+    if is_asked or protocol is None:
         return epochs.offset, epochs.window
     offset = live_offset(model, protocol)
     return offset, protocol.timing.task - offset
+
+
+def _own_protocol(task: Task) -> MentalTasksProtocol | None:
+    protocol = task.recording.session.protocol if task.recording.session and task.own else None
+    return protocol if isinstance(protocol, MentalTasksProtocol) else None
+
+
+def _interval(task: Task, window: float) -> float:
+    """One look at the end is enough, but live a trial was also decided on what followed a gap."""
+    protocol = _own_protocol(task)
+    return min(window, protocol.decoder.step) if protocol and task.is_broken else window
 
 
 def _decided(task: Task, course: _Course, offset: float, window: float) -> list[Trial]:
@@ -181,8 +192,9 @@ def _decided(task: Task, course: _Course, offset: float, window: float) -> list[
     channels = task.channels
     if model.is_trained:
         channels = model.pick(task.recording.channels, task.recording.sfreq, task.names)
+    interval = _interval(task, window)
     decoding = task_decoding(
-        model, task.classes, offset=offset, longest=window, interval=window, sequence=sequence
+        model, task.classes, offset=offset, longest=window, interval=interval, sequence=sequence
     )
     trials = [trial.undecided(offset + window) for trial in task.cued]
     flag_training_trials(replace(task, channels=channels), trials, model)

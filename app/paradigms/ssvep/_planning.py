@@ -69,9 +69,7 @@ def decide_flicker(task: Task, plan: Plan, setup: SsvepSetup) -> Decisions:
 
 def batch_step(task: Task) -> float | None:
     """A forced choice needs no early look, unless a break soon after its window could void it."""
-    recording = task.recording
-    is_broken = recording.gaps or not np.isfinite(recording.samples[:, task.channels]).all()
-    return None if is_broken else _BATCH_STEP
+    return None if task.is_broken else _BATCH_STEP
 
 
 def _with_few_looks(setup: SsvepSetup, task: Task) -> SsvepSetup:
