@@ -56,8 +56,10 @@ class ExperimentProtocol(BaseProtocol):
     def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
         if flag == "decoder":
             return {"decoder": self.decoder.switched_to(value).model_dump()}
-        if flag in ("false_per_minute", "confidence"):
-            return {f"decoder.{flag}": value}
+        if flag == "false_per_minute":
+            return {"decoder.false_per_minute": value, "decoder.confidence": None}
+        if flag == "confidence":
+            return {"decoder.confidence": value}
         return super().flag_changes(flag, value)
 
     def settings_for(self, menu: Mapping[str, Any]) -> dict[str, Any]:

@@ -33,9 +33,8 @@ def accuracy_verdict(scores: Scores, *, found: str, nothing: str, remedy: str) -
             )
         return Verdict(f"Too few {test.unit} to tell", f"{detail} {advice}", "unsure")
     faultless = scores.right == decoded and not scores.rest_selections
-    if test.p_value <= _INCONCLUSIVE or test.suggestive or faultless:
-        advice = f"Record more {test.unit} before relying on it."
-        return Verdict("Inconclusive", f"{detail} {advice}", "unsure")
+    if _hints_at_an_effect(test) or faultless:
+        return _inconclusive(test, detail)
     if decoded < _FEWEST_FOR_ABSENCE and scores.right > decoded * scores.chance:
         return Verdict("Too few trials to tell", detail, "unsure")
     return Verdict(nothing, f"{detail} Guessing could do as well.", "bad", remedy)
@@ -47,9 +46,8 @@ def tested_verdict(test: Significance, detail: str, remedy: str) -> Verdict:
         return Verdict("Response detected", detail, "good")
     if not test.could_pass:
         return Verdict(f"Too few {test.unit} to tell", detail, "unsure")
-    if test.p_value <= _INCONCLUSIVE or test.suggestive:
-        advice = f"Record more {test.unit} before relying on it."
-        return Verdict("Inconclusive", f"{detail} {advice}", "unsure")
+    if _hints_at_an_effect(test):
+        return _inconclusive(test, detail)
     return Verdict("No response detected", detail, "bad", remedy)
 
 
@@ -67,6 +65,15 @@ def unscored_verdict(trials: Sequence[Trial]) -> Verdict:
         f"None of the {len(trials)} trials could be decoded. The notes say why.",
         "unsure",
     )
+
+
+def _hints_at_an_effect(test: Significance) -> bool:
+    return test.p_value <= _INCONCLUSIVE or test.suggestive
+
+
+def _inconclusive(test: Significance, detail: str) -> Verdict:
+    advice = f"Record more {test.unit} before relying on it."
+    return Verdict("Inconclusive", f"{detail} {advice}", "unsure")
 
 
 def _is_usable(scores: Scores) -> bool:

@@ -118,11 +118,9 @@ def _as_requested(recording: Recording, request: Request) -> SessionInfo:
     model = request.model or (session.model if keeps_own and not request.without_model else None)
     if model:
         protocol = PARADIGM.for_model(protocol, model, insist=True)
-    if request.decoder:
-        protocol = revised(protocol, protocol.flag_changes("decoder", request.decoder))
-    if request.false_per_minute:
-        self_paced = {"decoder.false_per_minute": request.false_per_minute}
-        protocol = revised(protocol, self_paced | {"decoder.confidence": None})
+    for flag in ("decoder", "false_per_minute"):
+        if value := getattr(request, flag):
+            protocol = revised(protocol, protocol.flag_changes(flag, value))
     changes = {
         "protocol": protocol,
         "model": model,
