@@ -11,6 +11,8 @@ from hypothesis import settings
 from flickerlab.app.core._console import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))  # before NumPy loads
+# The tests already fill the cores, so an analysis' workers would only add their start-up.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 from flickerlab.app.acquisition._lsl import confine_to_loopback
 
@@ -40,6 +42,7 @@ def display():
         from flickerlab.app.live.display._xvfb import start_virtual_display
 
         start_virtual_display()
+        os.environ["LP_NUM_THREADS"] = "0"  # on busy cores, software OpenGL's threads only cost
     return os.environ.get("DISPLAY")
 
 
@@ -57,7 +60,11 @@ def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses
 def pytest_collection_modifyitems(items):
     """Files with real-time runs start first, so that quick ones fill the workers' last seconds."""
-    live_files = {item.path for item in items if "display" in item.fixturenames}
+    on_screen = [item for item in items if "display" in item.fixturenames]
+    for item in on_screen:
+        item.add_marker("realtime")
+    live_files = {item.path for item in on_screen}
     items.sort(key=lambda item: item.path not in live_files)

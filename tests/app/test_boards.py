@@ -182,6 +182,7 @@ def test_a_key_opens_a_page_and_without_a_voice_the_run_says_so_and_goes_on(capf
 
 
 @pytest.mark.slow
+@pytest.mark.realtime
 @needs_sound
 @pytest.mark.parametrize("engine", ["speechd", "eSpeak NG"])
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from support.cli import Running, amplifier, refusal, replays_alike, result, surv
 from support.data import LED_TARGETS, ROOT, recordings
 from support.trigger_box import TriggerBox
 
+pytestmark = pytest.mark.realtime
 LEDS = ("--frequencies", "13,17,21")
 OTHER_CLOCK = ["unshare", "--map-root-user", "--time", "--monotonic", "500", "--fork"]
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="it sends signals and opens a pty")

@@ -24,6 +24,8 @@ from support.data import ROOT
 from support.trigger_box import TriggerBox
 from support.virtual import protocol_with, run_virtually
 
+pytestmark = pytest.mark.realtime
+
 
 @pytest.fixture
 def box():
