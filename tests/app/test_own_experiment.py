@@ -248,3 +248,4 @@ def test_the_documented_script_runs():
     with lab_script(f"window.close()\n{body}") as script:
         script.finish()
     assert len(recorded_trials(read_recording(recording_path()))) == 2
+    assert "Report: " in script.log
