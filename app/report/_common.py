@@ -26,6 +26,8 @@ _MEANINGS = {
 
 
 def percent(share: float, digits: int = 0) -> str:
+    if not digits and share < 0.1:  # so that the chance among forty keys is 2.5 %, and not 2 %
+        return f"{round(100 * share, 1):g}\u00a0%"
     return f"{100 * share:.{digits}f}\u00a0%"
 
 

@@ -64,7 +64,7 @@ def _print_expected(calibration: Calibration, accuracy: float) -> None:
     low, high = confidence_interval(round(accuracy * total), total)
     print(
         f"Expect about {accuracy:.0%} right ({low:.0%} to {high:.0%}; chance is "
-        f"{calibration.chance:.0%}) with {model.decoder} on {model.window:g} s, by "
+        f"{100 * calibration.chance:.3g}%) with {model.decoder} on {model.window:g} s, by "
         f"cross-validation over {total} trials."
     )
     if len(calibration.by_window) > 1:

@@ -63,6 +63,12 @@ def test_the_overall_itr_counts_flicker_that_runs_on_after_the_selection():
     assert (scores.itr, scores.itr_overall) == (60, 10)
 
 
+def test_the_chance_among_forty_keys_is_not_rounded_down():
+    speller = Path(__file__).parents[1] / "formats" / "v1-bd8f6e3" / "speller.xdf"
+    page = Path(result("analyze", speller, "--no-study")["report"]).read_text(encoding="utf-8")
+    assert "chance is 2.5\u00a0%" in page
+
+
 def test_a_logarithmic_axis_counts_in_plain_numbers_from_one():
     picture = histogram_picture("frames", {"": [16.7] * 2000}, "ms", "Frames", "", log=True)
     texts = re.findall(r"<text .*>(.*)</text>", picture.svg.decode())
