@@ -226,7 +226,7 @@ def serve(kind: type[Helper]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C is the parent's to handle
     sink = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # stray prints must not corrupt the messages
-    sys.stdout = sys.stderr  # which holds no line back, to be lost at the exit below
+    sys.stdout = sys.stderr  # `os._exit` would lose what a buffer holds
     source = os.fdopen(os.dup(0), "rb")
     # On Windows, loading BLAS touches standard input, and hangs while a thread is reading it.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

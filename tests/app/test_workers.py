@@ -13,7 +13,6 @@ from flickerlab.app.offline._workers import workers_for
 from support.cli import result
 from support.files import task_file
 
-pytestmark = pytest.mark.skipif(os.cpu_count() < 2, reason="needs two cores")
 RELEASED = Path(__file__).parents[1] / "formats" / "v1-bd8f6e3"
 
 
@@ -23,6 +22,8 @@ def workers():
         patch.setenv("LOKY_MAX_CPU_COUNT", "2")
         with workers_for(3) as started:
             patch.undo()
+            if not started._pools:
+                pytest.skip("needs two cores")
             yield started
 
 
