@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyriemann.estimation import XdawnCovariances
+from pyriemann.spatialfilters import Xdawn
 from pyriemann.tangentspace import TangentSpace
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.covariance import ledoit_wolf
@@ -177,20 +177,26 @@ def _fitted(features: Array, is_target: Array) -> dict[str, Any]:
     """Both classifiers, each scaled so that its scores vary alike."""
     n_filters = min(_XDAWN_FILTERS, features.shape[1])
     background = invertible(np.atleast_2d(np.cov(np.hstack(list(features)))))
-    xdawn = XdawnCovariances(n_filters, estimator="oas", baseline_cov=background)
+    xdawn = Xdawn(n_filters, baseline_cov=background).fit(features, is_target)
     space = TangentSpace(_METRIC)
-    points = space.fit_transform(xdawn.fit_transform(features, is_target))
+    points = space.fit_transform(_xdawn_covariances(features, xdawn.filters_, xdawn.evokeds_))
     tangent = LogisticRegression(max_iter=500).fit(points, is_target).coef_[0]
     linear = _discriminant(features, is_target)
     state = {
         "linear": linear / np.tensordot(features, linear).std(),
         "tangent": tangent / (points @ tangent).std(),
-        "filters": xdawn.Xd_.filters_,
-        "evoked": xdawn.P_,
+        "filters": xdawn.filters_,
+        "evoked": xdawn.evokeds_,
         "reference": space.reference_,
     }
     centre = np.tensordot(features, state["linear"]) + points @ state["tangent"]
     return state | {"centre": centre.mean()}
+
+
+def _xdawn_covariances(features: Array, filters: Array, evoked: Array) -> Array:
+    """Of each flash's filtered epoch, stacked under the classes' mean responses."""
+    templates = np.broadcast_to(evoked, (len(features), *evoked.shape))
+    return _shrunk_covariances(np.hstack([templates, filters @ features]))
 
 
 def _shrunk_covariances(epochs: Array) -> Array:
@@ -216,8 +222,7 @@ def _tangent_vectors(covariances: Array, reference: Array) -> Array:
 
 
 def _summed(state: State, features: Array) -> Array:
-    evoked = np.broadcast_to(state["evoked"], (len(features), *state["evoked"].shape))
-    covariances = _shrunk_covariances(np.hstack([evoked, state["filters"] @ features]))
+    covariances = _xdawn_covariances(features, state["filters"], state["evoked"])
     points = _tangent_vectors(covariances, state["reference"])
     return np.asarray(
         np.tensordot(features, state["linear"]) + points @ state["tangent"] - state["centre"]
