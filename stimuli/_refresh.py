@@ -101,7 +101,10 @@ def _fit_grid(flip_times: Array, guess: float) -> _Grid:
     # Steps of an eighth of a cycle over the whole span cannot miss the peak.
     steps = int(np.clip(16 * _SEARCH * guess * times.max(), 16, 2000))
     rates = guess * np.linspace(1 - _SEARCH, 1 + _SEARCH, steps)
-    resultants = np.exp(2j * np.pi * np.outer(rates, times)).mean(axis=1)
+    # This runs between two frames, so each rate's phasors are those of the last, turned by a step.
+    turns = np.tile(np.exp(2j * np.pi * (rates[1] - rates[0]) * times), (steps, 1))
+    turns[0] = np.exp(2j * np.pi * rates[0] * times)
+    resultants = turns.cumprod(axis=0).mean(axis=1)
     best = np.abs(resultants).argmax()
     period = 1 / rates[best]
     origin = np.angle(resultants[best]) / (2 * np.pi) * period
