@@ -9,6 +9,7 @@ A stamp's *lag* is its distance from an ideal sample clock.
   confirmed if the lag does not come back down.
 """
 
+from bisect import bisect_left, bisect_right
 from collections import deque
 from dataclasses import dataclass
 
@@ -38,23 +39,27 @@ class _Recent:
 
     def __init__(self, memory: float) -> None:
         self._memory = memory
-        self._entries: deque[tuple[int, float]] = deque()
+        self._ends: list[int] = []
+        self._values: list[float] = []
 
     def add(self, end: int, value: float) -> None:
-        self._entries.append((end, float(value)))
+        self._ends.append(end)
+        self._values.append(float(value))
 
     def advance_to(self, end: int) -> None:
-        while self._entries and self._entries[0][0] < end - self._memory:
-            self._entries.popleft()
+        self._drop_first(bisect_left(self._ends, end - self._memory))
 
     def keep_after(self, index: float) -> None:
-        self._entries = deque(entry for entry in self._entries if entry[0] > index)
+        self._drop_first(bisect_right(self._ends, index))
 
     def clear(self) -> None:
-        self._entries.clear()
+        self._drop_first(len(self._ends))
 
     def values(self, after: float = -np.inf, until: float = np.inf) -> list[float]:
-        return [value for end, value in self._entries if after < end <= until]
+        return self._values[bisect_right(self._ends, after) : bisect_right(self._ends, until)]
+
+    def _drop_first(self, count: int) -> None:
+        del self._ends[:count], self._values[:count]
 
 
 class _Gaps:
@@ -125,7 +130,7 @@ class Timeline:
             recent.advance_to(end)
         self._gaps.confirm_before(end - _CATCH_UP * self.sfreq)
 
-        rises = np.diff(lags, prepend=self._last_lag)
+        rises = lags - np.concatenate([[self._last_lag], lags[:-1]])
         if rises.min() < -_CLOCK_RESET:
             self._start_anew()
         else:
