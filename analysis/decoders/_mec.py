@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
 from flickerlab.analysis._types import Array, Band
 from flickerlab.analysis.decoders._algebra import sinusoids
@@ -85,15 +84,18 @@ class MEC(FlickerDecoder):
         weights = vectors[:, : kept + 1].T
         projections = weights @ data @ reference.T  # (combinations, sine and cosine of each line)
         power = (projections**2).reshape(len(weights), -1, 2).sum(axis=2)
-        return float(np.mean(power / [self._noise_level(row, hertz) for row in weights @ noise]))
+        return float(np.mean(power / self._noise_levels(weights @ noise, hertz)))
 
-    def _noise_level(self, noise: Array, hertz: Array) -> Array:
-        """At `hertz`, from the spectrum of an autoregression fitted by Yule and Walker."""
-        length = len(noise)
+    def _noise_levels(self, noise: Array, hertz: Array) -> Array:
+        """(combinations, lines), from the spectra of autoregressions fitted by Yule and Walker."""
+        length = noise.shape[1]
         order = min(self.ar_order, length // 2)
-        covariance = np.array([noise[lag:] @ noise[: length - lag] for lag in range(order + 1)])
-        covariance /= length
-        coefficients = solve_toeplitz(covariance[:-1], covariance[1:])
-        variance = covariance[0] - coefficients @ covariance[1:]
-        delays = np.exp(-2j * np.pi * np.outer(hertz, np.arange(1, order + 1)) / self.sfreq)
-        return np.pi * length / 4 * variance / np.abs(1 - delays @ coefficients) ** 2
+        padded = np.concatenate([noise, np.zeros((len(noise), order))], axis=1)
+        covariances = np.array(list(map(np.correlate, padded, noise))) / length  # by lag, from 0
+        lags = np.arange(1, order + 1)
+        toeplitz = covariances[:, np.abs(lags - lags[:, None])]
+        coefficients = np.linalg.solve(toeplitz, covariances[:, 1:, None])[..., 0]
+        variances = covariances[:, 0] - (coefficients * covariances[:, 1:]).sum(axis=1)
+        delays = np.exp(-2j * np.pi * np.outer(lags, hertz) / self.sfreq)
+        spectra = variances[:, None] / np.abs(1 - coefficients @ delays) ** 2
+        return np.asarray(np.pi * length / 4 * spectra)
