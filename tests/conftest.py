@@ -62,9 +62,11 @@ def _in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` chooses
 def pytest_collection_modifyitems(items):
-    """Files with real-time runs start first, so that quick ones fill the workers' last seconds."""
+    """Long tests and real-time runs start first, so that quick ones fill the last seconds."""
     on_screen = [item for item in items if "display" in item.fixturenames]
     for item in on_screen:
         item.add_marker("realtime")
     live_files = {item.path for item in on_screen}
-    items.sort(key=lambda item: item.path not in live_files)
+    long_files = {item.path for item in items if item.get_closest_marker("timeout")}
+    first_files = live_files | long_files
+    items.sort(key=lambda item: item.path not in first_files)
