@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+from joblib.externals import loky
 
 from flickerlab.app.cli import _analyze
 from flickerlab.app.offline._workers import workers_for
@@ -20,10 +21,11 @@ RELEASED = Path(__file__).parents[1] / "formats" / "v1-bd8f6e3"
 def workers():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LOKY_MAX_CPU_COUNT", "2")
+        if loky.cpu_count() < 2:  # as in a container that allows one
+            pytest.skip("needs two cores")
         with workers_for(3) as started:
             patch.undo()
-            if not started._pools:
-                pytest.skip("needs two cores")
+            assert started._pools
             yield started
 
 
