@@ -130,7 +130,7 @@ class Timeline:
             recent.advance_to(end)
         self._gaps.confirm_before(end - _CATCH_UP * self.sfreq)
 
-        rises = lags - np.concatenate([[self._last_lag], lags[:-1]])
+        rises = lags - np.concatenate([[self._last_lag], lags[:-1]])  # quicker than `np.diff`
         if rises.min() < -_CLOCK_RESET:
             self._start_anew()
         else:
