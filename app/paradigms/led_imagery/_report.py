@@ -56,7 +56,7 @@ def untested_results(reason: str, facts: Sequence[Facts], trials: list[Trial]) -
 def _detection_report(detection: Detection) -> Report:
     settings = detection.settings
     tested = (
-        f"{detection.kept} epochs of {detection.event}, tested at {settings.band[0]:g} to "
+        f"{detection.kept} epochs of event {detection.event}, tested at {settings.band[0]:g} to "
         f"{settings.band[1]:g} Hz: {p_text(detection.test.p_value)} (α = {settings.alpha:g})."
     )
     if detection.detected:
