@@ -32,6 +32,8 @@ _NEEDED_BYTES = 2e9  # an hour of 64 channels at 1 kHz, in double precision
 _SLOWEST_SYNC = 0.4
 _TEST_CODES = (1, 2, 4, 8, 16, 32, 64, 128)  # each line alone, so that a dead one shows
 _TEST_SPACING = 0.2  # s
+_RESTART_SECONDS = 3.0  # an Arduino restarts when its port opens, and hears nothing meanwhile
+_SLOWEST_EEG = 100  # Hz; the test pulses must show on any amplifier
 
 
 @dataclass(frozen=True)
@@ -153,6 +155,8 @@ def _lsl() -> list[Check]:
 def check_triggers(port: str) -> Check:
     try:
         with opened_port(port) as triggers:
+            triggers.fit_to(_SLOWEST_EEG)
+            time.sleep(_RESTART_SECONDS)
             for code in _TEST_CODES:
                 triggers.send([code])
                 time.sleep(_TEST_SPACING)

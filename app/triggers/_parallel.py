@@ -37,7 +37,7 @@ class ParallelLine:
                 f"The parallel port {name} is missing or in use ({error}). {remedy}"
             ) from error
 
-    def set(self, code: int) -> None:
+    def set(self, code: int, seconds: float) -> None:
         self._port.setData(code)
 
     def close(self) -> None:

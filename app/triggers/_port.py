@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import threading
 import time
 from collections import deque
@@ -15,15 +16,15 @@ from flickerlab.app.triggers._address import CEDRUS, PARALLEL, parse_address
 from flickerlab.app.triggers._parallel import ParallelLine
 from flickerlab.app.triggers._serial import CedrusLine, SerialLine
 
-# A code is held this long, and so is the 0 after it. Both fit into one frame at 60 Hz.
+# A code is held at least this long, and so is the 0 after it. Both fit into one frame at 60 Hz.
 PULSE_SECONDS = 0.008
 _MOST_WAITING = 64  # codes; one more would be over a second late
 _CLOSING_SECONDS = 5.0
 
 
 class Line(Protocol):
-    def set(self, code: int) -> None:
-        """Put a byte on the lines, without waiting."""
+    def set(self, code: int, seconds: float) -> None:
+        """Put a byte on the lines, without waiting. `seconds` is for a box that times pulses."""
 
     def close(self) -> None: ...
 
@@ -35,9 +36,10 @@ def open_triggers(port: str) -> Triggers:
         if address.box == PARALLEL:
             line: Line = ParallelLine(address.port)
         elif address.box == CEDRUS:
-            line = CedrusLine(address, PULSE_SECONDS)
+            line = CedrusLine(address)
         else:
             line = SerialLine(address)
+        line.set(0, PULSE_SECONDS)  # a box may rest at 255, or at a killed run's last code
     except OSError as error:
         raise FlickerlabError(
             f"The trigger port {address.port} does not answer ({error}). Plug the box in again."
@@ -53,11 +55,17 @@ class Triggers:
         self._line, self._name = line, name
         self._changed = threading.Condition()  # guards the line and all below
         self._waiting: deque[int] = deque()
+        self._pulse = PULSE_SECONDS
         self._held = 0  # what is on the lines
         self._held_until = 0.0
         self._closed = self._overflowed = False
         self._thread = threading.Thread(target=self._work, name="triggers", daemon=True)
         self._thread.start()
+
+    def fit_to(self, sfreq: float) -> None:
+        """Make pulses last two samples of the EEG, or its amplifier could miss them."""
+        with self._changed:
+            self._pulse = max(PULSE_SECONDS, math.ceil(2000 / sfreq) / 1000)
 
     def send(self, codes: Sequence[int]) -> None:
         """Send the codes of one flip, in order, each followed by 0."""
@@ -72,7 +80,7 @@ class Triggers:
             self._overflowed = True
             warn(
                 "Triggers come faster than the port sends them, so they are late and some are "
-                f"left out. Leave {2000 * PULSE_SECONDS:g} ms or more between them."
+                f"left out. Leave {2000 * self._pulse:g} ms or more between them."
             )
 
     def close(self) -> None:
@@ -103,11 +111,11 @@ class Triggers:
             return
         self._held = 0 if self._held else self._waiting.popleft()
         try:
-            self._line.set(self._held)
+            self._line.set(self._held, self._pulse)
         except OSError as error:
             self.problem = (
                 f"The trigger port {self._name} has failed ({error.strerror or error}), and gets "
                 "no more triggers. The recording and its markers go on. Check the box's cable "
                 "before the next run."
             )
-        self._held_until = time.perf_counter() + PULSE_SECONDS
+        self._held_until = time.perf_counter() + self._pulse

@@ -24,7 +24,7 @@ class SerialLine:
             raise FlickerlabError(_refusal(address, error)) from error
         self._writing = b""
 
-    def set(self, code: int) -> None:
+    def set(self, code: int, seconds: float) -> None:
         self._write(bytes([code]))
 
     def close(self) -> None:
@@ -45,12 +45,14 @@ class SerialLine:
 class CedrusLine(SerialLine):
     """It takes commands: `mp` sets the length of its pulses, and `mh` sets its lines."""
 
-    def __init__(self, address: Address, pulse_seconds: float) -> None:
-        super().__init__(address)
-        self._write(struct.pack("<2sI", b"mp", round(1000 * pulse_seconds)))
+    _seconds = 0.0  # as it was last told
 
-    def set(self, code: int) -> None:
-        self._write(struct.pack("<2sH", b"mh", code))
+    def set(self, code: int, seconds: float) -> None:
+        commands = struct.pack("<2sH", b"mh", code)
+        if seconds != self._seconds:
+            commands = struct.pack("<2sI", b"mp", round(1000 * seconds)) + commands
+            self._seconds = seconds
+        self._write(commands)
 
 
 def _refusal(address: Address, error: Exception) -> str:

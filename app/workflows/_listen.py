@@ -79,6 +79,8 @@ def _listen(
     with contextlib.ExitStack() as cleanup:
         port = cleanup.enter_context(opened_port(options.trigger)) if options.trigger else None
         opened = open_session(plan, cleanup)
+        if port:
+            port.fit_to(opened.session.sfreq)
         opened.session.windowless = True
         opened.session.refresh_rate = options.refresh_rate or 0
         opened.announce(attended=False)

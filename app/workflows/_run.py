@@ -52,6 +52,8 @@ def run_session(
                 voice = cleanup.enter_context(contextlib.closing(Voice(plan.voice)))
             opened = open_session(plan, cleanup, following)
             link, session = opened.link, opened.session
+            if port:
+                port.fit_to(session.sfreq)
             if voice:
                 voice.await_start()
                 link.voice = voice

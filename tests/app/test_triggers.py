@@ -12,17 +12,19 @@ import pytest
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.live import _doctor
 from flickerlab.app.live._doctor import check_triggers
 from flickerlab.app.offline._facts import facts_of
 from flickerlab.app.triggers import _parallel
 from flickerlab.app.triggers._address import Address, parse_address
 from flickerlab.app.triggers._codes import code_table, codes_of
 from flickerlab.app.triggers._port import PULSE_SECONDS, Triggers, open_triggers
+from flickerlab.protocols._p300 import RESPONSE_SECONDS
 from flickerlab.protocols._targets import MAX_TARGETS
-from support.cli import refusal, result
+from support.cli import Running, amplifier, refusal, result
 from support.data import ROOT
 from support.trigger_box import TriggerBox
-from support.virtual import protocol_with, run_virtually
+from support.virtual import VirtualScreen, protocol_with, run_virtually
 
 pytestmark = pytest.mark.realtime
 
@@ -47,13 +49,13 @@ def run_into_box(box, monkeypatch):
     def run(protocol, unplug_at=np.inf, **options):
         def on_flip(time):
             if time < unplug_at:
-                box.wait_for(2 * len(sent))
+                box.wait_for(1 + 2 * len(sent))
             else:
                 box.unplug()
 
         recording = run_virtually(protocol, trigger=box.port, on_flip=on_flip, **options)
-        assert box.received[1::2] == [0] * len(box.received[::2])
-        return recording, box.received[::2]
+        assert box.received[::2] == [0] * (1 + len(box.received[1::2]))
+        return recording, box.received[1::2]
 
     monkeypatch.setattr(Triggers, "send", counting)
     return run
@@ -144,29 +146,51 @@ def test_awkward_codes_go_as_one_byte_and_closing_sends_the_rest(box):
     triggers = open_triggers(box.port)
     triggers.send([10, 13, 17, 128, 255, 255])
     triggers.close()
-    assert box.wait_for(12) == [10, 0, 13, 0, 17, 0, 128, 0, 255, 0, 255, 0]
+    assert box.wait_for(13) == [0, 10, 0, 13, 0, 17, 0, 128, 0, 255, 0, 255, 0]
     assert triggers.problem is None
 
 
-def test_the_first_byte_is_written_by_the_caller_and_none_cuts_a_pulse_short():
+def test_a_box_gets_0_as_it_is_opened(box):
+    open_triggers(box.port).close()
+    assert box.wait_for(1) == [0]
+
+
+@pytest.mark.parametrize(("sfreq", "pulse"), [(1000, PULSE_SECONDS), (125, 2 / 125)])
+def test_the_first_byte_is_written_by_the_caller_and_none_cuts_a_pulse_short(sfreq, pulse):
     written = []
     line = SimpleNamespace(
-        set=lambda code: written.append((code, time.perf_counter())), close=lambda: None
+        set=lambda code, _: written.append((code, time.perf_counter())), close=lambda: None
     )
     triggers = Triggers(line, "a list")
+    triggers.fit_to(sfreq)
     triggers.send([1, 2])
     assert written[0][0] == 1
     triggers.send([3])
     triggers.close()
     codes, times = zip(*written, strict=True)
-    assert codes == (1, 0, 2, 0, 3, 0) and np.diff(times).min() >= PULSE_SECONDS
+    assert codes == (1, 0, 2, 0, 3, 0) and np.diff(times).min() >= pulse
 
 
-def test_a_cedrus_box_gets_its_commands(box):
+@pytest.mark.parametrize(("sfreq", "longer"), [(250, b""), (128, b"mp\x10\0\0\0")])
+def test_a_cedrus_box_gets_its_commands(box, sfreq, longer):
     triggers = open_triggers(f"cedrus:{box.port}")
+    triggers.fit_to(sfreq)
     triggers.send([200])
     triggers.close()
-    assert bytes(box.wait_for(14)) == b"mp\x08\0\0\0" + b"mh\xc8\0" + b"mh\0\0"
+    expected = b"mp\x08\0\0\0" + b"mh\0\0" + longer + b"mh\xc8\0" + b"mh\0\0"
+    assert bytes(box.wait_for(len(expected))) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", [("run", "select"), ("listen",)])
+def test_a_run_fits_its_pulses_to_the_eeg(box, display, command):
+    flags = ("--yes", "--seconds", 2, "--windowed", "--allow-unsynced")
+    with (
+        amplifier(declared=125, rate=125),
+        Running(*command, *flags, "--trigger", f"cedrus:{box.port}") as run,
+    ):
+        run.finish()
+    assert b"mp\x10\0\0\0" + b"mh\xd9\0" in bytes(box.received)  # 16 ms, from run_start on
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there are no pseudo-terminals")
@@ -185,7 +209,7 @@ def test_a_flood_is_cut_with_one_warning(box, capsys, monkeypatch):
     triggers.send([1, 2, 3, 4])
     triggers.send([5] * 4)
     triggers.close()
-    assert box.wait_for(6)[:6] == [1, 0, 2, 0, 3, 0]
+    assert box.wait_for(7)[:7] == [0, 1, 0, 2, 0, 3, 0]
     assert capsys.readouterr().err.count("some are left out") == 1
 
 
@@ -207,7 +231,7 @@ def test_the_parallel_port_with_a_stand_in_for_windows_driver(monkeypatch):
     triggers = open_triggers("LPT1")
     triggers.send([200])
     triggers.close()
-    assert written == [0, 200, 0]
+    assert written == [0, 0, 200, 0]
     for port, words in {"parallel:0xD010": "nothing answers", "0x70": "not a parallel"}.items():
         with pytest.raises(FlickerlabError, match=words):
             open_triggers(port)
@@ -223,10 +247,17 @@ def test_a_missing_parallel_port_is_refused_by_the_real_driver(tmp_path):
         open_triggers(f"parallel:{tmp_path / 'parport'}")
 
 
-@pytest.mark.slow
-def test_the_doctor_pulses_each_line(box):
-    assert check_triggers(box.port).ok
-    assert box.wait_for(16) == [1, 0, 2, 0, 4, 0, 8, 0, 16, 0, 32, 0, 64, 0, 128, 0]
+def test_the_doctor_pulses_each_line_once_an_arduino_has_restarted(box, monkeypatch):
+    slept, sent_at, send = [], [], Triggers.send
+
+    def timed(self, codes):
+        sent_at.append(sum(slept))
+        send(self, codes)
+
+    monkeypatch.setattr(_doctor, "time", SimpleNamespace(sleep=slept.append))
+    monkeypatch.setattr(Triggers, "send", timed)
+    assert check_triggers(box.port).ok and sent_at[0] >= 3
+    assert box.wait_for(17) == [0, 1, 0, 2, 0, 4, 0, 8, 0, 16, 0, 32, 0, 64, 0, 128, 0]
     missing = check_triggers("no-such-port")
     assert not missing.ok and "does not exist" in missing.remedy
 
@@ -263,6 +294,22 @@ def test_every_onset_and_flash_of_a_p300_run_arrives_with_200_keys(run_into_box)
     flashes = [{"target": 203, "nontarget": 204}[label] for label in labels(recording, "flash")]
     assert [code for code in codes if code in (203, 204)] == flashes and 203 in flashes
     assert all(codes[codes.index(number) + 1] in (203, 204) for number in numbers)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rate", [60, 144])
+def test_the_line_is_free_for_every_flash_and_the_last_response_fits_the_trial(rate):
+    protocol = protocol_with("p300-calibration", timing__cue=0)
+    recording = run_virtually(protocol, screen=VirtualScreen(rate), trials=2)
+    free_at, waits = 0.0, []
+    for event in recording.events:
+        if codes_of([event.fields], protocol.classes):
+            if event.fields["event"] == "flash":
+                waits.append(max(free_at - event.time, 0))
+            free_at = max(free_at, event.time) + 2 * PULSE_SECONDS
+    assert waits == [0] * (2 * 8 * 13)
+    last, offset = recording.markers("flash")[-1], recording.markers("offset")[-1]
+    assert offset.time - last.time > RESPONSE_SECONDS
 
 
 @pytest.mark.slow

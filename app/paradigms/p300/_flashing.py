@@ -31,16 +31,19 @@ class Flashes:
             np.clip(round(timing.flash * refresh_rate), 1, self._slot_frames - 1)
         )
         self._n_slots = int((timing.flicker - RESPONSE_SECONDS) * refresh_rate / self._slot_frames)
-        self._order, self._slot = self._groups(), 0
+        # The onset's trigger must be over before the first flash's is due. The last slot has
+        # the time to spare, as its response counts from its start.
+        self._lead_frames = self._slot_frames // 2
+        self._order, self._slot = self._groups(), -1
         self._keys: list[int] = []
 
     def levels(self, refresh: int) -> Array:
-        slot, frame = divmod(refresh, self._slot_frames)
+        slot, frame = divmod(refresh - self._lead_frames, self._slot_frames)
         levels = np.full(len(self._protocol.targets), UNLIT)
         if refresh == 0:
-            self._order = self._groups()
-        if slot < self._n_slots and frame < self._lit_frames:
-            if refresh == 0 or slot != self._slot:
+            self._order, self._slot = self._groups(), -1
+        if 0 <= slot < self._n_slots and frame < self._lit_frames:
+            if slot != self._slot:
                 self._slot, (line, self._keys) = slot, next(self._order)
                 self._mark(line)
             levels[self._keys] = 1
