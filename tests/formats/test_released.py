@@ -9,6 +9,7 @@ import pytest
 
 from flickerlab.analysis import Adaptive
 from flickerlab.app.core._model import load_model
+from flickerlab.app.core._word_lists import read_words
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._trials import recorded_trials
@@ -16,13 +17,17 @@ from flickerlab.app.paradigms._finding import paradigm_of
 from flickerlab.app.paradigms.mental_tasks._decoding import task_decoding
 from flickerlab.app.paradigms.ssvep._decoding import start_decoding
 from flickerlab.app.workflows._model_choice import with_model
+from flickerlab.app.workflows._plan import plan_run
 from flickerlab.app.workflows._sitting import prepared
-from flickerlab.protocols._files import load_protocol
+from flickerlab.protocols._files import load_protocol, revised
 from support.cli import result
 from support.coded import LOCKED, coded_trials, epoch_file
+from support.virtual import run_virtually
 
 V1 = Path(__file__).parent / "v1"  # simulated
 SPELLERS = Path(__file__).parent / "v1-bd8f6e3"  # as that commit wrote them, with its added keys
+V0_3 = Path(__file__).parent / "v1-ee9c819"  # likewise; `results.json` is what that release found
+RESULTS = json.loads((V0_3 / "results.json").read_text(encoding="utf-8"))
 
 
 def released_scores(decoder):
@@ -165,3 +170,50 @@ def test_a_text_that_was_cut_short_and_marked_as_finished_can_be_resumed():
     shutil.copy(SPELLERS / "speller.xdf", folder / "sub-anonymous_task-speller_run-01_eeg.xdf")
     options = prepared({"protocol": "speller", "resume": True, "out": Path()})[1]
     assert (options.text, options.typed_before, options.trials) == ("HI", "H", None)
+
+
+def decisions(path, *flags):
+    outcome = result("analyze", path, "--no-study", *flags)
+    of_trials = [trial["selected"] for trial in outcome["trials"]]
+    return of_trials or [selection["target"] for selection in outcome["selections"]]
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_recording_of_0_3_is_whole_and_gives_its_released_decisions(name):
+    recording, released = read_recording(V0_3 / f"{name}.xdf"), RESULTS[name]
+    assert list(recording.samples.shape) == released["shape"]
+    assert recording.samples.astype(float).sum() == pytest.approx(released["sum"])
+    counts = len(recording.events), len(recording.frame_times)
+    assert counts == (released["events"], released["frames"])
+    assert decisions(recording.path) == released["selected"]
+
+
+@pytest.mark.parametrize("name", [name for name in RESULTS if "with_model" in RESULTS[name]])
+def test_a_model_of_0_3_gives_its_released_decisions(name):
+    flags = ("--model", V0_3 / f"{name}.json")
+    assert decisions(V0_3 / f"{name}.xdf", *flags) == RESULTS[name]["with_model"]
+
+
+@pytest.mark.parametrize("name", ["speller", "cvep-select", "p300-speller", "ssvep-calibration"])
+def test_a_model_of_0_3_keeps_all_that_it_stored(name):
+    stored = json.loads((V0_3 / f"{name}.json").read_text(encoding="utf-8"))
+    assert stored.items() <= load_model(V0_3 / f"{name}.json").model_dump(mode="json").items()
+
+
+def test_a_word_list_of_0_3():
+    assert read_words(V0_3 / "words.txt") == ["NÃO"]
+
+
+def test_every_protocol_in_a_study_folder_of_0_3_can_be_run():
+    paths = sorted((V0_3 / "study" / "protocols").glob("*.toml"))
+    plans = [plan_run(*prepared({"protocol": path})) for path in paths]
+    assert [plan.protocol.name for plan in plans] == [path.stem for path in paths]
+    assert len(plans) == 14 and all(plan.trials for plan in plans)
+
+
+def test_the_select_of_a_study_folder_of_0_3_still_takes_its_calibrations_model():
+    protocol = load_protocol(V0_3 / "study" / "protocols" / "select.toml")
+    short = revised(protocol, {"timing.flicker": 4})
+    model = str(V0_3 / "ssvep-calibration.json")
+    recording = run_virtually(short, participant="01", model=model)
+    assert recording.markers("result")[0].fields["selected"] == "A"
