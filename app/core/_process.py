@@ -23,6 +23,7 @@ from typing import IO, TYPE_CHECKING, TypeVar
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core import _log as log
 from flickerlab.app.core._console import THREAD_VARIABLES, say
+from flickerlab.app.setup._handover import UTF8_OUTPUT
 
 if TYPE_CHECKING:
     Inbox = SimpleQueue[object]  # of messages, which are small dataclasses
@@ -183,12 +184,14 @@ class Child(Pipe):
         module, _, class_name = helper.partition(":")
         code = f"from {module} import {class_name}; from {__name__} import serve"
         code += f"; serve({class_name})"
+        one_thread = dict.fromkeys(THREAD_VARIABLES, "1")
         self._process = subprocess.Popen(
-            [python, "-I", "-c", code] if python else python_command(code),
+            # With -I, Python does not read its encoding from the environment.
+            [python, "-I", "-X", "utf8", "-c", code] if python else python_command(code),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=errors,  # named, or a child of `pythonw` would get none
-            env={**(environment or os.environ), **dict.fromkeys(THREAD_VARIABLES, "1")},
+            env={**(environment or os.environ), **one_thread, **UTF8_OUTPUT},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         assert self._process.stdout and self._process.stdin

@@ -10,7 +10,7 @@ import time
 
 from flickerlab.app.core._console import THREAD_VARIABLES, say
 from flickerlab.app.core._process import start_thread
-from flickerlab.app.setup._handover import PARENT_VARIABLE
+from flickerlab.app.setup._handover import PARENT_VARIABLE, UTF8_OUTPUT
 
 _WATCH_INTERVAL = 0.2
 
@@ -23,7 +23,8 @@ def prepare_process() -> None:
     _open_missing_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # Windows pipes cannot hold every letter
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    os.environ.update(UTF8_OUTPUT)  # for the workers of an analysis, which write there too
     if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():
         start_thread("watch on the Runner's script", lambda: _end_with(int(parent)), say)
 

@@ -14,6 +14,8 @@ from typing import IO, Any, NoReturn
 
 PYTHON = ""  # of the environment that made the study
 PARENT_VARIABLE = "FLICKERLAB_PARENT"
+# The Runner stops reading at any other encoding, and whoever writes next then hangs.
+UTF8_OUTPUT = {"PYTHONIOENCODING": "utf-8:backslashreplace"}
 # These would mix another Python's packages in, or send installed ones elsewhere.
 _FOREIGN = (
     *("PYTHONHOME", "PYTHONPATH", "PYTHONUSERBASE", "PYTHONEXECUTABLE", "__PYVENV_LAUNCHER__"),
@@ -34,7 +36,7 @@ def own_environment() -> dict[str, str]:
         places = own.get(name, "").split(os.pathsep)
         if not any(map(_holds_anything, places)):
             own.pop(name, None)
-    return own
+    return {**own, **UTF8_OUTPUT}
 
 
 def _holds_anything(place: str) -> bool:
