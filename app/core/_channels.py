@@ -12,6 +12,9 @@ ELECTRODES = (EEG, "eog", "ecg", "emg")  # the kinds that are measured in volts
 OCCIPITAL, CENTRAL = "occipital", "central"
 CENTRAL_SITES = ("C1", "C2", "C3", "C4", "Cz")
 _OCCIPITAL_DEPTH, _PARIETAL_DEPTH = 0.095, 0.07  # m; the PO and P rows lie just behind these
+# BrainFlow gives these names to the first inputs of a Cyton, a PiEEG and the like, wherever their
+# electrodes are. They stay in streams and exports, so it is by the names that they are known.
+_ASSUMED_NAMES = ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"]
 
 _DESCRIBED = {COUNTER: "a counter", TIME: "a clock", TRIGGER: "a trigger"}
 _MOST_LISTED = 32
@@ -75,8 +78,14 @@ def pick(
         )
     if wanted:  # "all", which takes the bad ones too
         return eeg
-    eeg = [index for index in eeg if not channels[index].bad] or eeg
-    if region is None:
+    sites_are_assumed = [channels[index].name for index in eeg[:8]] == _ASSUMED_NAMES
+    eeg = [index for index in eeg if not channels[index].bad]
+    if not eeg:
+        raise FlickerlabError(
+            "The file marks every EEG channel as bad. Mend its marks, or name the channels to use "
+            "all the same with --channels, which also takes `all`."
+        )
+    if region is None or sites_are_assumed:
         return eeg
     if region == CENTRAL:
         return [index for index in eeg if site_of(channels[index].name) in CENTRAL_SITES] or eeg
