@@ -1,5 +1,6 @@
 """The process that offers a BrainFlow board as an ordinary LSL EEG stream."""
 
+import ctypes
 import difflib
 import re
 import sys
@@ -17,6 +18,7 @@ from flickerlab.app.core._channels import COUNTER, OTHER, TIME, TRIGGER, Channel
 from flickerlab.app.core._process import Gone, Helper, Inbox, Pipe
 
 _TICK = 0.01
+_WINDOWS_TICKS_TO_1970 = 116_444_736_000_000_000  # of 100 ns, from 1601
 _NOT_DEVICES = ("no", "streaming", "playback-file")
 _SINGLE_ROWS = {
     "package_num_channel": Channel("Counter", COUNTER),
@@ -129,6 +131,15 @@ def _started_board(order: OpenBoard) -> tuple[Any, list[Channel]]:
     return board, _channels(description, is_muse)
 
 
+def _unix_time() -> float:
+    """By BrainFlow's clock. On Windows before Python 3.13, `time.time` ticks every 15.6 ms."""
+    if sys.platform == "win32":
+        ticks = ctypes.c_uint64()
+        ctypes.windll.kernel32.GetSystemTimePreciseAsFileTime(ctypes.byref(ticks))
+        return (ticks.value - _WINDOWS_TICKS_TO_1970) / 1e7
+    return time.time()
+
+
 class Bridge(Helper):
     name = "board's process"
     tick_seconds = _TICK
@@ -148,7 +159,7 @@ class Bridge(Helper):
         if self._board:
             rows = self._board.get_board_data()
             # BrainFlow stamps in Unix time, which can jump; only the samples' age is used.
-            stamps = rows[self._stamp_row] - time.time() + pylsl.local_clock()
+            stamps = rows[self._stamp_row] - _unix_time() + pylsl.local_clock()
             if len(stamps):
                 self._outlet.push_chunk(rows.T, list(stamps))
 

@@ -20,6 +20,7 @@ from flickerlab.app.core._classifying import classify
 from flickerlab.app.core._naming import check_writable, recording_stem
 from flickerlab.app.core._process import Child
 from flickerlab.app.live.processes._link import Link
+from flickerlab.app.live.processes._voice import _Espeak
 from flickerlab.app.setup import _handover, _start
 from flickerlab.app.setup._system import supported_versions
 from flickerlab.stimuli._window import wait_after_swap
@@ -192,3 +193,59 @@ def test_a_cyton_is_switched_to_analog_mode_for_a_photodiode(photodiode):
     dongle.join(30)
     board.release_session()
     assert (b"/2" in heard) == photodiode
+
+
+def test_on_windows_a_boards_samples_get_their_age_from_the_precise_clock(monkeypatch):
+    now, pushed = 1_700_000_000.015, []
+
+    def precise(ticks):
+        ticks._obj.value = 116_444_736_000_000_000 + 17_000_000_000_150_000
+
+    kernel = SimpleNamespace(GetSystemTimePreciseAsFileTime=precise)
+    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel), raising=False)
+    monkeypatch.setattr(_board, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(_board, "time", SimpleNamespace(time=lambda: now - 0.015))  # its last tick
+    monkeypatch.setattr(_board, "pylsl", SimpleNamespace(local_clock=lambda: 50.0))
+    bridge = _board.Bridge(None, None)
+    bridge._board = SimpleNamespace(get_board_data=lambda: np.array([[now - 0.004, now]]))
+    bridge._outlet = SimpleNamespace(push_chunk=lambda _, stamps: pushed.extend(stamps))
+    bridge._stamp_row = 0
+    bridge.take([])
+    assert pushed == pytest.approx([49.996, 50], abs=1e-5)
+
+
+def test_a_voice_fails_that_gives_a_reason_but_does_not_enter_the_state_of_error():
+    """As those of Windows and macOS do. Qt's mock engine stands in for them."""
+    pytest.importorskip("PyQt6.QtCore", exc_type=ImportError)  # Wine cannot load it
+    code = """
+from PyQt6 import QtTextToSpeech as qt
+from flickerlab.app.live.processes._voice import _SystemVoice
+
+class Speech(qt.QTextToSpeech):
+    availableEngines = staticmethod(lambda: ["sapi"])
+
+    def __init__(self, engine):
+        super().__init__("mock")
+
+    def say(self, text):
+        self.errorReason = lambda: self.ErrorReason.Playback
+        self.errorString = lambda: "No audio device"
+
+qt.QTextToSpeech = Speech
+voice = _SystemVoice("en")
+print(voice.is_speaking())
+voice.say("Water, please.")
+voice.is_speaking()
+"""
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert ended.stdout.strip() == "False" and "OSError: No audio device" in ended.stderr
+
+
+@pytest.mark.skipif(os.name == "nt", reason="a shell script stands in for eSpeak")
+@pytest.mark.parametrize(("language", "voice"), [("pt", "pt-br"), ("es", "es")])
+def test_espeak_speaks_brazilian_portuguese(monkeypatch, tmp_path, language, voice):
+    Path("espeak-ng").write_text('#!/bin/sh\necho "$@" > heard\n')
+    Path("espeak-ng").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    _Espeak(language)
+    assert Path("heard").read_text().split()[:2] == ["-v", voice]

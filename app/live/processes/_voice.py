@@ -17,6 +17,7 @@ _START_SECONDS = 20.0
 _LAST_WORDS = 5.0  # s for which speech may outlast the run
 _STARTING = 0.3  # s until an engine admits that it is speaking
 _USUAL_REGIONS = {"en": "en_US", "es": "es_ES", "pt": "pt_BR"}
+_ESPEAK_VOICES = {"pt": "pt-br"}  # as in the usual regions; its `pt` is European
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ class _SystemVoice:
         os.environ["QT_EVENT_DISPATCHER_CORE_FOUNDATION"] = "1"
         QLoggingCategory.setFilterRules("qt.multimedia.*=false")
         self._application = QCoreApplication(["Flickerlab"])
-        self._speaking, self._error = QTextToSpeech.State.Speaking, QTextToSpeech.State.Error
+        self._speaking = QTextToSpeech.State.Speaking
+        self._no_error = QTextToSpeech.ErrorReason.NoError
         regions = [QLocale.system().name(), _USUAL_REGIONS.get(language)]
         for engine in sorted(set(QTextToSpeech.availableEngines()) - {"mock"}):
             self._speech = QTextToSpeech(engine)
@@ -104,7 +106,8 @@ class _SystemVoice:
 
     def is_speaking(self) -> bool:
         self._application.processEvents()
-        if self._speech.state() == self._error:
+        # The engines of Windows and macOS give a reason without entering `State.Error`.
+        if self._speech.errorReason() != self._no_error:
             raise OSError(self._speech.errorString())
         return self._speech.state() == self._speaking
 
@@ -115,10 +118,11 @@ class _SystemVoice:
 class _Espeak:
     def __init__(self, language: str) -> None:
         program = shutil.which("espeak-ng")
-        self._command = [program or "", "-v", language]
+        voice = _ESPEAK_VOICES.get(language, language)
+        self._command = [program or "", "-v", voice]
         if not program or subprocess.run([*self._command, "-q", ""]).returncode:
             raise LookupError(language)
-        self.name = f"eSpeak NG ({language})"
+        self.name = f"eSpeak NG ({voice})"
         self._process: subprocess.Popen[bytes] | None = None
 
     def say(self, text: str) -> None:
