@@ -23,7 +23,9 @@ def doctor(arguments: Namespace) -> dict[str, Any]:
         print(f"{'ok' if check.ok else 'FAIL':<6}{check.name}: {check.found}")
         if check.remedy:
             print(f"      Remedy: {check.remedy}")
-    return {"ok": all(c.ok for c in checks), "checks": list(map(dataclasses.asdict, checks))}
+    failed = ", ".join(check.name for check in checks if not check.ok)
+    error = f"These checks failed: {failed}. Each has its remedy above." if failed else None
+    return {"ok": not failed, "checks": list(map(dataclasses.asdict, checks)), "error": error}
 
 
 def timing(arguments: Namespace) -> dict[str, Any]:

@@ -30,6 +30,7 @@ from flickerlab.stimuli._window import nominal_rate, open_window
 _LOAD_SECONDS = 4.0
 _NEEDED_BYTES = 2e9  # an hour of 64 channels at 1 kHz, in double precision
 _SLOWEST_SYNC = 0.4
+_NO_AMPLIFIER = "None in reach. Start the amplifier's LSL program; a BrainFlow board needs none"
 _TEST_CODES = (1, 2, 4, 8, 16, 32, 64, 128)  # each line alone, so that a dead one shows
 _TEST_SPACING = 0.2  # s
 _RESTART_SECONDS = 3.0  # an Arduino restarts when its port opens, and hears nothing meanwhile
@@ -143,12 +144,8 @@ def _lsl() -> list[Check]:
             else "A test stream did not come through.",
             "Allow Python through the firewall (TCP and UDP 16571–16604), and switch off any VPN.",
         ),
-        Check(
-            "EEG stream",
-            bool(amplifiers),
-            f"{amplifiers or 'None in reach'}.",
-            "Start the amplifier's LSL program. A BrainFlow board needs none.",
-        ),
+        # Having none is no fault of the machine: a board's stream exists only during a run.
+        Check("EEG stream", True, f"{amplifiers or _NO_AMPLIFIER}."),
     ]
 
 

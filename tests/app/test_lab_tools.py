@@ -8,6 +8,7 @@ from scipy.signal import butter, sosfilt
 
 from flickerlab.analysis.signal._quality import channel_verdicts
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.live import _doctor
 from flickerlab.app.offline._display_lag import measure_lag, saved_lag
 from flickerlab.stimuli._wording import wording
 from support.cli import Running, refusal, result
@@ -37,12 +38,19 @@ def test_an_unknown_board_gets_the_nearest_names():
     assert "cyton" in refusal("run", "select", "--board", "citon", "--yes")
 
 
-def test_doctor_gives_a_remedy_for_each_failure(display):
-    with Running("doctor", "--windowed", "--json") as doctor:
-        checks = {check["name"]: check for check in doctor.finish()["checks"]}
-    assert checks["LSL"]["ok"] and not checks["EEG stream"]["ok"]
+def test_doctor_fails_with_a_remedy_for_each_failure(display):
+    with Running("doctor", "--windowed", "--trigger", "no-such-port", "--json") as doctor:
+        checks = {check["name"]: check for check in doctor.finish(status=2)["checks"]}
+    assert "Triggers. Each has its remedy" in doctor.log
+    assert checks["LSL"]["ok"] and "None in reach" in checks["EEG stream"]["found"]
     assert {"Vertical sync", "Refresh rate", "Frame times", "Frequencies", "Disk"} < set(checks)
     assert all(check["ok"] != bool(check["remedy"]) for check in checks.values())
+
+
+def test_doctor_passes_a_sound_machine_whose_amplifier_is_a_board(monkeypatch):
+    monkeypatch.setattr(_doctor, "_display", lambda options: [])
+    monkeypatch.setattr(_doctor, "_SLOWEST_SYNC", np.inf)
+    assert result("doctor")["ok"]
 
 
 @pytest.mark.parametrize("lag", [0.004, 0.023, 0.111])
