@@ -83,14 +83,11 @@ class MarkerInlet:
         inlet.open_stream(timeout=3)
         say(f"Trials come from {describe(found)}.")
         while not self._closing.is_set():
-            try:
-                sample, stamp = inlet.pull_sample(timeout=0.1)
-            except UnicodeDecodeError:
-                warn("A marker is ignored, as it is not UTF-8 text.")
-                continue
-            if sample is None:
-                continue
+            # In chunks, to keep up with a burst; and as bytes, which need not be text.
+            samples, stamps = inlet.pull_chunk(timeout=0.1, min_samples=1, as_numpy=True)
             arrived = pylsl.local_clock()
             with contextlib.suppress(LostError, LslTimeoutError):
                 correction = inlet.time_correction(timeout=0)
-            self.heard.append(Heard(sample[0], stamp + correction, arrived))
+            for sample, stamp in zip(samples, stamps.tolist(), strict=True):
+                text = sample[0].decode(errors="replace")
+                self.heard.append(Heard(text, stamp + correction, arrived))

@@ -16,12 +16,13 @@ import pylsl
 import pytest
 import pyxdf
 
-from flickerlab.app.acquisition._marker_inlet import Heard
+from flickerlab.app.acquisition._marker_inlet import Heard, MarkerInlet
 from flickerlab.app.cli._parser import parse
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live.listen._orders import Order, Orders
 from support.cli import Running, amplifier, refusal, replays_alike, result, survivors
 from support.data import LED_TARGETS, ROOT, recordings
+from support.desktop import wait_for
 from support.trigger_box import TriggerBox
 
 pytestmark = pytest.mark.realtime
@@ -83,9 +84,22 @@ def test_a_malformed_marker_is_named_and_passed_over(text, capsys):
     assert capsys.readouterr().err.count("is ignored") == 1
 
 
-def test_a_flood_of_foreign_markers_does_not_flood_the_log(capsys):
-    assert orders_from(*(f"score={number}" for number in range(500))) == []
-    assert len(capsys.readouterr().err.splitlines()) == 21
+def test_a_flood_of_foreign_markers_gets_one_warning_and_hides_no_other_fault(capsys):
+    assert orders_from(*(f"score={number}" for number in range(500)), "start cue=14") == []
+    foreign, bad_cue = capsys.readouterr().err.splitlines()
+    assert "'score=0' is ignored" in foreign and "the cue must be one of" in bad_cue
+
+
+def test_a_burst_of_markers_that_are_not_text_gets_one_warning(capsys):
+    failures = []
+    with contextlib.closing(MarkerInlet("Burst", failures.append)) as inlet:
+        outlet, orders = marker_outlet("Burst"), Orders(inlet.heard, ["13"], 10)
+        for number in range(5000):
+            outlet.push_sample([b"\xff%d" % number])
+        outlet.push_sample(["quit"])
+        wait_for(orders.peek)
+    assert orders.take().event == "quit" and not failures
+    assert capsys.readouterr().err.count("not UTF-8") == 1
 
 
 def test_a_long_trial_is_cut_and_a_foreign_stamp_replaced(capsys):

@@ -15,7 +15,6 @@ START, END, QUIT = "start", "end", "quit"
 SHORTEST = 0.5  # s that a trial lasts at least
 _KEYS = {START: ("cue", "seconds"), REST: ("seconds",), END: (), QUIT: ()}
 _MOST_LATE, _MOST_EARLY = 2.0, 0.5  # s between a stamp that is believed and its arrival
-_MOST_WARNINGS = 20
 _MOST_QUOTED = 80  # characters
 
 
@@ -32,7 +31,7 @@ class _Malformed(Exception):
 
 
 class Orders:
-    """The sound markers among those `heard`. The others get a warning, and change nothing."""
+    """The sound markers among those `heard`. The others change nothing."""
 
     def __init__(self, heard: deque[Heard], classes: Sequence[str], longest: float) -> None:
         self._heard, self._classes, self._longest = heard, classes, longest
@@ -45,7 +44,8 @@ class Orders:
             try:
                 self._next = self._read(marker)
             except _Malformed as fault:
-                self._warn(f"The marker {marker.text[:_MOST_QUOTED]!r} is ignored: {fault}.")
+                quoted = repr(marker.text[:_MOST_QUOTED])
+                self._warn(f"The marker {quoted} is ignored, like any such: {fault}.", str(fault))
         return self._next
 
     def take(self) -> Order | None:
@@ -94,18 +94,18 @@ class Orders:
         )
         return marker.arrived
 
-    def _warn(self, message: str) -> None:
-        """Each once, and not without end: a game may send markers of its own on every frame."""
-        if message in self._warned or len(self._warned) >= _MOST_WARNINGS:
-            return
-        self._warned.add(message)
-        warn(message)
-        if len(self._warned) == _MOST_WARNINGS:
-            warn("Further faults of the markers are not named.")
+    def _warn(self, message: str, fault: str | None = None) -> None:
+        """Once for each fault: a game may send markers of its own on every frame."""
+        fault = fault or message
+        if fault not in self._warned:
+            self._warned.add(fault)
+            warn(message)
 
 
 def _fields_of(text: str) -> dict[str, Any]:
     """Of a JSON object, or of words such as `start cue=13 seconds=5`."""
+    if "\N{REPLACEMENT CHARACTER}" in text:
+        raise _Malformed("it is not UTF-8 text")
     if text.startswith("{"):
         try:
             parsed: Mapping[str, Any] = json.loads(text)
