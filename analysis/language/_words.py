@@ -1,8 +1,9 @@
 """A language's words with their probabilities, searched by prefix."""
 
 import bisect
+import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -18,6 +19,7 @@ _FUNCTION_WORD = 0.0015  # the frequency from which a word counts as one
 _MOST_LETTERS = 100
 _RAREST_LETTER = 1e-6  # as a share of all letters; rarer ones are of foreign words
 _SPELLING_SAMPLE = 4  # every fourth word teaches how unknown ones are spelt
+_ELIDED_BEFORE = "AEIOUYHŒ"  # with any accent
 _AFTER_ALL = chr(0x10FFFF)
 
 
@@ -79,8 +81,9 @@ class Vocabulary:
         self.letters = _alphabet(weights, language)
         known = set(self.letters)
         kept = {word: weight for word, weight in weights.items() if known.issuperset(word)}
-        self.words = _normalised(kept)
         content = [word for word, weight in kept.items() if weight < _FUNCTION_WORD]
+        rows = _rows_of_followers(language)
+        self.words = _normalised(_with_elisions(kept, content, rows))
 
         @cache
         def ending_in(endings: tuple[str, ...]) -> WordList:
@@ -91,10 +94,9 @@ class Vocabulary:
         # By the word before: those that often follow it, and those that agree with it in grammar.
         self.followers: dict[str, WordList] = {}
         self.agreeing: dict[str, WordList] = {}
-        for before, row in _rows_of_followers(language).items():
+        for before, row in rows.items():
             if words := [word for word in row if not word.startswith("*")]:
-                by_zipf = {word: 1 / (rank + 2) for rank, word in enumerate(words)}
-                self.followers[before] = _normalised(by_zipf)
+                self.followers[before] = WordList(_by_zipf(words))
             if endings := tuple(word[1:] for word in row if word.startswith("*")):
                 self.agreeing[before] = ending_in(endings)
         spelt = 2 * END + (2 * END).join(sample) + END
@@ -153,6 +155,38 @@ def _rows_of_followers(language: str) -> dict[str, list[str]]:
     return {before: after.split() for before, _, after in rows}
 
 
-def _normalised(weights: Mapping[str, float]) -> WordList:
+def _with_elisions(
+    weights: Mapping[str, float], content: Sequence[str], rows: Mapping[str, Sequence[str]]
+) -> dict[str, float]:
+    """wordfreq counts L'EAU as L and EAU, so the weight of L is shared among what may follow it.
+
+    Half goes to the words in its row, and half to the content words that begin with a vowel.
+    """
+    joined = dict(weights)
+    after_any = _shares(
+        {
+            word: weights[word]
+            for word in content[:_MOST_BY_ENDING]
+            if unicodedata.normalize("NFD", word)[0] in _ELIDED_BEFORE
+        }
+    )
+    for elided in (before for before in rows if before.endswith("'")):
+        stem = elided.removesuffix("'")
+        if stem not in rows:
+            del joined[stem]
+        for word, share in (Counter(after_any) + Counter(_by_zipf(rows[elided]))).items():
+            joined[elided + word] = weights[stem] * share / 2
+    return joined
+
+
+def _by_zipf(words: Sequence[str]) -> dict[str, float]:
+    return _shares({word: 1 / (rank + 2) for rank, word in enumerate(words)})
+
+
+def _shares(weights: Mapping[str, float]) -> dict[str, float]:
     total = sum(weights.values())
-    return WordList({word: weight / total for word, weight in weights.items()})
+    return {word: weight / total for word, weight in weights.items()}
+
+
+def _normalised(weights: Mapping[str, float]) -> WordList:
+    return WordList(_shares(weights))

@@ -55,3 +55,29 @@ def test_other_languages_need_an_alphabet():
         LanguageModel("ko")
     with pytest.raises(FlickerlabError, match=r"no word list.*Use one of ar, "):
         LanguageModel("xx")
+
+
+@pytest.mark.parametrize(
+    ("language", "text", "word"),
+    [
+        ("fr", "de l'", "L'EAU"),
+        ("fr", "c", "C'EST"),
+        ("fr", "l’éco", "L'ÉCOLE"),
+        ("fr", "qu'", "QU'IL"),
+        ("it", "l'osp", "L'OSPEDALE"),
+        ("it", "un'", "UN'ALTRA"),
+        ("it", "u", "UN"),
+        ("ca", "l'ai", "L'AIGUA"),
+        ("en", "don'", "DON'T"),
+        ("en", "i'", "I'M"),
+    ],
+)
+def test_words_go_on_after_an_apostrophe(language, text, word):
+    assert word in LanguageModel(language).words(text, 4)
+
+
+def test_an_elided_word_is_followed_by_its_apostrophe_and_a_vowel():
+    model = LanguageModel("fr")
+    assert "L" not in model.words("", 40)
+    assert model.probabilities("l")["'"] > 0.1 > 10 * model.probabilities("l")[" "]
+    assert sum(model.probabilities("l'")[letter] for letter in "AEÉIOUH") > 0.95
