@@ -32,6 +32,8 @@ RED: Colour = (0.95, 0.3, 0.25)
 _KEPT_PICTURES = 256
 _BODY_SIZE, _BODY_WIDTH, _LINE_PITCH = 28, 920, 1.45
 _FITTED_SIZES = (26, 23, 20, 18)
+_NARROWEST = 0.72  # of their usual width, to which letters are condensed before they get smaller
+_FITTED_MARGIN = 3
 
 
 @lru_cache(maxsize=32)
@@ -162,7 +164,8 @@ class Canvas:
         """Draw a word or a phrase as large as fits, in an outline that keeps it legible."""
 
         def paint(scale: float) -> Image.Image:
-            width, height = round(box[2] * scale), round(box[3] * scale)
+            room, height = int((box[2] - 2 * _FITTED_MARGIN) * scale), round(box[3] * scale)
+            width = room / _NARROWEST
             for size in _FITTED_SIZES:
                 face = font(round(size * scale), bold=True)
                 lines = _wrapped(text, face, width).split("\n")
@@ -174,7 +177,8 @@ class Canvas:
                 rows = max(int(height / 1.2 / face.size), 1)
                 hyphenated = re.sub(rf"(\S{{{letters - 1}}})(?=\S\S)", r"\1- ", text)
                 lines = textwrap.wrap(hyphenated, letters, max_lines=rows, placeholder="…")
-            image = Image.new("RGBA", (width + 8, height))
+            edge = round(face.size / 10)
+            image = Image.new("RGBA", (round(max(map(face.getlength, lines))) + 4 * edge, height))
             ImageDraw.Draw(image).multiline_text(
                 (image.width / 2, height / 2),
                 "\n".join(lines),
@@ -183,10 +187,10 @@ class Canvas:
                 "mm",
                 spacing=0,
                 align="center",
-                stroke_width=round(face.size / 10),
+                stroke_width=edge,
                 stroke_fill=ink(BLACK),
             )
-            return image
+            return image.resize((min(image.width, room), height), Image.Resampling.LANCZOS)
 
         if text:
             self.picture((text, box[2:]), paint, box[:2])

@@ -23,13 +23,12 @@ def words_to_expect(protocol: TargetProtocol, options: RunOptions) -> list[str]:
 
 
 def keep_words(recording: Recording, options: RunOptions) -> None:
-    """Whole words only, and of a copied text only those that came out right."""
+    """Whole words only. A copied text is not the participant's, and would flatter the next run."""
     session, typed = recording.session, typed_text(recording) or ""
     assert session
     if session.text:
-        words = [word for word in words_in(typed) if word in words_in(session.text)]
-    else:
-        words = words_in(typed.removesuffix(unfinished_word(typed)))
+        return
+    words = words_in(typed.removesuffix(unfinished_word(typed)))
     path = own_words_file(options.out, options.participant, session.spoken_language)
     try:
         if new := add_words(path, [word for word in words if len(word) > 1]):

@@ -1,8 +1,10 @@
 """Spelling with a language model: the keyboard, the prior, and what a report may claim."""
 
+import contextlib
 import itertools
 import json
 import random
+import socket
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,22 +18,27 @@ from flickerlab.analysis.rules._decoding import Decoding
 from flickerlab.analysis.rules._flashes import Flash, KeyEvidence
 from flickerlab.analysis.rules._selector import Judgement, Span
 from flickerlab.analysis.statistics._significance import Conditions
-from flickerlab.app.core._word_lists import add_words, read_words
+from flickerlab.app.core._word_lists import add_words, own_words_file, read_words
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live.conductors._prior import Predictor
 from flickerlab.app.live.conductors._speller import unspoken_part
+from flickerlab.app.live.processes._commands import CommandSender
 from flickerlab.app.offline._scores import score
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.paradigms.p300._groups import groups_by_probability
+from flickerlab.app.workflows._vocabulary import keep_words
 from flickerlab.protocols._files import load_protocol
 from flickerlab.protocols._keyboards import with_keyboard
 from flickerlab.protocols._spelling import Draft
+from flickerlab.stimuli import Canvas
 from support import typists
 from support.cli import Running, refusal, result
 from support.data import recordings
 from support.desktop import needs_x11
+from support.pixels import picture
 from support.resting import false_keys
-from support.virtual import protocol_with, run_virtually, virtual_world
+from support.virtual import presses, protocol_with, run_virtually, virtual_world
 
 GOAL = "NÃO QUERO MAIS ÁGUA, OBRIGADO"
 SIMULATED = ("--simulate", "--yes", "--seed", 1, "--out", ".")
@@ -148,7 +155,7 @@ def test_hits_that_the_language_could_guess_are_no_response():
 
 
 @pytest.mark.slow
-def test_it_types_reports_learns_and_replays_whatever_the_list_holds_since():
+def test_it_types_reports_and_replays_whatever_the_list_holds_since():
     Path("lab.txt").write_text("# Ward 3\nenfermeira Zuleide\n", encoding="utf-8")
     flags = ("--predict", "--language", "pt", "--text", "olá xantipa", "--words", "lab.txt")
     first = run("cvep-speller", *flags)
@@ -161,13 +168,86 @@ def test_it_types_reports_learns_and_replays_whatever_the_list_holds_since():
     assert [t["selected"] for t in first["trials"]] == [m.fields["by_eeg"] for m in results]
     assert "Correct characters a minute" in Path(first["report"]).read_text(encoding="utf-8")
     assert b"Zuleide" not in recording.path.read_bytes()
-    (own,) = Path("sub-anonymous").glob("*_lang-pt_words.txt")
-    assert read_words(own) == ["OLÁ", "XANTIPA"]
+    own = own_words_file(Path(), "anonymous", "pt")
+    assert not own.exists()  # copying teaches nothing
+    add_words(own, ["OLÁ", "XANTIPA"])
     assert len(targets(run("cvep-speller", *flags))) <= len(targets(first)) - 4
     own.write_text("OUTRA\nXADREZ\n", encoding="utf-8")
     assert targets(result("replay", recording.path)) == targets(first)
     assert targets(result("analyze", recording.path)) == targets(first)
     assert len(result("analyze", "sub-anonymous")["trials"]) > len(first["trials"])
+
+
+@pytest.mark.parametrize(("goal", "learned"), [("HI THERE", []), (None, ["HI"])])
+def test_only_free_spelling_teaches_words(goal, learned):
+    keys = ["H", "I", "space", *"TER", "word 1"]
+    speller = protocol_with("cvep-speller", targets=keys, predict=True)
+    recording = run_virtually(speller, trials=4, sim_strength=2, text=goal)
+    assert recording.markers("result")[-1].fields["typed"].startswith("HI T")
+    keep_words(recording, RunOptions(out=Path()))
+    assert [w for path in Path().rglob("*_words.txt") for w in read_words(path)] == learned
+
+
+@contextlib.contextmanager
+def udp_receiver():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(30)
+        yield receiver
+
+
+def applied(receiver, text):
+    """The next command, and the text after it, as the docs say to make it."""
+    message = json.loads(receiver.recv(4096))
+    return message["command"], text[: len(text) - message["erase"]] + message["insert"]
+
+
+@pytest.mark.parametrize(("seed", "typed_before"), [(0, ""), (1, "Eu qu"), (2, "NÃO, 12")])
+def test_a_receiver_has_the_text_after_any_keys(seed, typed_before):
+    names, model = predictor()
+    odds = [8 if name.startswith(("word", "delete", ",", ".")) else 1 for name in names]
+    draft, text = Draft(typed_before), ""
+    with (
+        udp_receiver() as receiver,
+        contextlib.closing(CommandSender(receiver.getsockname())) as sender,
+    ):
+        for target in random.Random(seed).choices(range(len(names)), odds, k=300):
+            draft = model.keyboard.after(draft, target)
+            sender.send({"command": "any", "selected": names[target], "typed": draft.text}, 1.0)
+            _, text = applied(receiver, text)
+            assert text == draft.text
+
+
+def test_the_commands_of_a_run_give_its_text_and_still_name_the_keys():
+    goal, commands, text = "I WOULD LIKE TEA, PLEASE.", [], ""
+    with udp_receiver() as receiver:
+        address = f"127.0.0.1:{receiver.getsockname()[1]}"
+        speller = protocol_with("cvep-speller", predict=True)
+        recording = run_virtually(speller, text=goal, udp=address, sim_strength=2)
+        for _ in recording.markers("result"):
+            command, text = applied(receiver, text)
+            commands.append(command)
+    assert text == goal
+    assert {"WOULD", ",", "."} <= set(commands) and "space" not in commands[2:4]
+
+
+@pytest.mark.parametrize("word", ["WOULD", "OBRIGADO", "TURN THE FAN OFF", "W" * 30])
+def test_a_suggestion_stays_inside_its_key(window, monkeypatch, word):
+    speller, frames = protocol_with("cvep-speller", predict=True, timing__cue=5), []
+    monkeypatch.setattr(LanguageModel, "word_probabilities", lambda *_: {word: 0.1})
+
+    def look(time):
+        if 4 < time < 4.1:  # during the cue
+            frames.append(picture(window))
+
+    run_virtually(speller, window=window, keys=presses((4.1, "escape")), on_flip=look)
+    x, y, width, height = speller.boxes[with_keyboard(speller, "en").classes.index("word 1")]
+    scale, (rows, columns, _) = Canvas(window).scale, frames[0].shape
+    across = (np.arange(columns) - columns / 2) / scale - x
+    row = np.abs((rows / 2 - np.arange(rows)) / scale - y) < height / 2
+    inked = (frames[0][row, :, 0] > 150).any(axis=0)
+    assert inked[np.abs(across) < width / 2].any()
+    assert not inked[(np.abs(across) > width / 2 + 1) & (np.abs(across) < 0.75 * width)].any()
 
 
 @pytest.mark.slow
@@ -240,7 +320,7 @@ def test_each_speller_types_portuguese_live(display, name):
     cued = [trial["label"] for trial in outcome["trials"]]
     mistakes = sum(one != other for one, other in zip(cued, targets(outcome), strict=True))
     assert len(cued) <= 23 + 2 * mistakes and outcome["verdict"].startswith("Response detected")
-    next(Path("sub-anonymous").glob("*_words.txt")).write_text("NÃO QUEIRA\n", encoding="utf-8")
+    own_words_file(Path(), "anonymous", "pt").write_text("NÃO QUEIRA\n", encoding="utf-8")
     assert targets(result("replay", outcome["recording"])) == targets(outcome)
 
 

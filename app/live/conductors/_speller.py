@@ -25,7 +25,6 @@ from flickerlab.stimuli._canvas import GREY
 
 _LINE = 44  # characters of text on the screen
 _ATTEMPTS_PER_KEY, _SPARE_ATTEMPTS = 3, 6
-_WORD_WIDTH = 1.28  # times its key's
 _PRIOR_DIGITS = 6
 
 
@@ -111,8 +110,7 @@ class SpellerConductor(CuedConductor):
             self.canvas.text(self._goal[start : start + _LINE], (0, 372), size=24, colour=GREY)
         self.canvas.text(f"{typed[start:]}_", (0, 328), size=34, bold=True, width=2000)
         for target, word in self._suggestions.items():
-            x, y, width, height = self.boxes[target]
-            self.canvas.fitted_text(word, (x, y, _WORD_WIDTH * width, height))
+            self.canvas.fitted_text(word, self.boxes[target])
 
 
 def most_attempts(goal: str) -> int:

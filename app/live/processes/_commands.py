@@ -12,6 +12,7 @@ import pylsl
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.acquisition._lsl import text_stream_info
 from flickerlab.app.core._console import warn
+from flickerlab.protocols._spelling import common_length
 
 STREAM = "Flickerlab-Commands"
 _FORMAT_VERSION = 1
@@ -46,6 +47,7 @@ class CommandSender:
     def __init__(self, address: tuple[str, int] | None) -> None:
         self._outlet = pylsl.StreamOutlet(text_stream_info(STREAM, "Commands"))
         self._address, self._run, self._sequence = address, uuid.uuid4().hex[:12], 0
+        self._typed = ""  # a speller's text, as the commands so far have built it
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM) if address else None
         if self._socket:
             self._socket.setblocking(False)
@@ -54,6 +56,10 @@ class CommandSender:
         self._sequence += 1
         message = {"version": _FORMAT_VERSION, "run": self._run, "sequence": self._sequence}
         message |= {"command": result["command"], "target": result["selected"], "time": time}
+        if "typed" in result:
+            kept = common_length(self._typed, result["typed"])
+            message |= {"erase": len(self._typed) - kept, "insert": result["typed"][kept:]}
+            self._typed = result["typed"]
         text = json.dumps(message)
         self._outlet.push_sample([text], time)
         if self._socket and self._address:
