@@ -114,10 +114,10 @@ def ask_for_run(protocol: BaseProtocol, flags: Mapping[str, Any], attempt: Attem
     if protocol.needs_model and not (protocol.calibrates or protocol.spells):
         form.tick("calibrate", _FIELDS["calibrate"], default=True)
     if protocol.has_blocks or protocol.spells:
-        form.tick("resume", _FIELDS["resume"], remembered=False)
+        form.tick("resume", _FIELDS["resume"])
     form.tick("check_signal", _FIELDS["check_signal"], default=True)
     if _FIELDS["allow_unsynced"] in attempt.problem or "allow_unsynced" in attempt.answers:
-        form.tick("allow_unsynced", _FIELDS["allow_unsynced"], remembered=False)
+        form.tick("allow_unsynced", _FIELDS["allow_unsynced"])
     answers = form.answered()
     if answers and own in answers:
         with before_start():

@@ -1,4 +1,4 @@
-"""A PsychoPy dialog whose answers are flags, and which remembers them for next time."""
+"""A PsychoPy dialog whose answers are flags, and which remembers the lab's set-up for next time."""
 
 import contextlib
 import html
@@ -16,6 +16,8 @@ from flickerlab.app.live.display._xvfb import lacks_display
 from flickerlab.stimuli._window import hidden_arguments
 
 ANSWERS_FILE = ".last-answers.json"
+# These hold for one person or one start, and the next must not inherit them.
+_NOT_REMEMBERED = ("participant", "session", "resume", "allow_unsynced")
 Choices: TypeAlias = Mapping[str, Mapping[str, Any]]  # each choice, and the flags it stands for
 
 
@@ -38,7 +40,7 @@ class Form:
         self._lists: dict[str, Any] = {}
         self._last: dict[str, Any] = {}
         with contextlib.suppress(OSError, ValueError, TypeError):
-            self._last = dict(json.loads(self._path.read_bytes()))
+            self._last = _lasting(dict(json.loads(self._path.read_bytes())))
         if attempt.problem:
             self._dialog.addText(_paragraph(attempt.problem), color="#c62828")
 
@@ -49,10 +51,8 @@ class Form:
             label += " *"
         self._dialog.addField(flag, initial, label=label, required=required)
 
-    def tick(
-        self, flag: str, label: str, *, remembered: bool = True, default: bool = False
-    ) -> None:
-        last = self._last.get(flag, default) if remembered else default
+    def tick(self, flag: str, label: str, *, default: bool = False) -> None:
+        last = self._last.get(flag, default)
         initial = self._attempt.answers.get(flag, self._flags.get(flag) or last)
         self._dialog.addField(flag, bool(initial), label=label)
 
@@ -102,7 +102,7 @@ class Form:
         answers |= {key: listed.currentText() for key, listed in self._lists.items()}
         self._attempt.answers = answers
         with contextlib.suppress(FlickerlabError, OSError):  # the run will name a bad folder
-            replace_file(self._path, json.dumps(self._last | answers).encode())
+            replace_file(self._path, json.dumps(self._last | _lasting(answers)).encode())
         return self._flags_with(answers)
 
     def _flags_with(self, answers: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,6 +118,10 @@ class Form:
             else:
                 flags.pop(key, None)
         return flags
+
+
+def _lasting(answers: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: answer for key, answer in answers.items() if key not in _NOT_REMEMBERED}
 
 
 def show_error(message: str) -> None:

@@ -54,6 +54,7 @@ def test_a_released_script_goes_from_the_runners_command_line_to_a_report(displa
     (study / "recordings").mkdir()
     answers = study / "recordings" / ".last-answers.json"
     last = {"source": "Simulator", "language": "Español", "decoder of five-letters": "adaptive"}
+    last |= {"participant": "p6", "session": "2"}  # of the person before
     answers.write_text(json.dumps(last), encoding="utf-8")
     opened = study / "opened.txt"
     browser = f"{sys.executable} -c \"import sys; open('opened.txt', 'w').write(sys.argv[1])\" %s"
@@ -75,7 +76,8 @@ def test_a_released_script_goes_from_the_runners_command_line_to_a_report(displa
     assert len(recording.markers("result")) == 3
     assert recording.markers("warning_acknowledged")
     assert opened.read_text() == next(path.parent.glob("*_report.html")).as_uri()
-    assert json.loads(answers.read_text(encoding="utf-8"))["participant"] == "p7"
+    kept = json.loads(answers.read_text(encoding="utf-8"))
+    assert kept["source"] == "Simulator" and not {"participant", "session"} & kept.keys()
 
 
 @needs_x11
