@@ -79,6 +79,8 @@ def decide(task: Task, plan: Plan, decoding: Decoding) -> Decisions:
             "So the decisions here are those that the participant saw."
         )
         return live_decisions(task)
+    if plan.expects_choice and task.cued and not plan.as_live:
+        trials = [trial for trial in trials if trial.label in task.classes]
     return Decisions.of_trials(trials)
 
 
@@ -100,15 +102,15 @@ def _free_decisions(task: Task, decoding: Decoding) -> Decisions:
 
 
 def _decided_trials(task: Task, plan: Plan, decoding: Decoding) -> list[Trial]:
-    is_scored = plan.expects_choice and task.cued and not plan.as_live
-    trials = task.cued if is_scored else task.trials
+    """Rests are decided too, since a decoder learns from each trial that it is given."""
+    trials = task.trials
     lengths = [usable_seconds(task, trial, plan) for trial in trials]
     if not plan.as_live:
         _check_room(task, plan, lengths)
     watches = []
     for index, (trial, seconds) in enumerate(zip(trials, lengths, strict=True)):
         rule = decoding.new_rule(1)
-        if trial.label in task.classes and _is_cut_short(trial, seconds, plan, decoding):
+        if _is_cut_short(trial, seconds, plan, decoding):
             # Counting it as wrong would hold it against this rule that another one was quick.
             rule = LastResort(rule, decoding)
         watches.append(Watch(index, rule, task.onset_of(trial), max(seconds, 0), plan.offset))

@@ -39,13 +39,13 @@ def montage_study(
     if not task.cued:
         return {}
     # Trials that end on a selection differ in length; the long ones are not a fair sample.
-    room = float(np.percentile([trial.seconds for trial in task.cued], 10, method="lower"))
+    room = float(np.percentile([trial.seconds for trial in task.trials], 10, method="lower"))
     room += FRAME_SLACK - offset
     spans = [
         (trial, offset + repeat * window, window)
         for window in STUDY_WINDOWS
         for repeat in range(min(int(room // window), 60 if task.own else 1))
-        for trial in task.cued
+        for trial in task.trials
         if trial.seconds + FRAME_SLACK >= offset + (repeat + 1) * window
     ]
     channels = enumerate(task.recording.channels)
@@ -60,8 +60,9 @@ def montage_study(
     study: dict[tuple[str, float], list[Trial]] = {}
     for name, choices in _choices(task, setup, montages, spans).items() if spans else ():
         for (trial, _, window), choice in zip(spans, choices, strict=True):
-            decided = replace(trial, selected=choice, time=window, flags=[])
-            study.setdefault((name, window), []).append(decided)
+            if trial.label in task.classes:
+                decided = replace(trial, selected=choice, time=window, flags=[])
+                study.setdefault((name, window), []).append(decided)
     return study
 
 
