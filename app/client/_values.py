@@ -8,7 +8,7 @@ from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 
-_OWN_EVENTS = (
+OWN_EVENTS = (
     *("run_start", "run_end", "warning_acknowledged", "cue", "ready", "onset", "flash", "offset"),
     *("result", "stale", "rest", "block_end", "break", "abort", "pause", "resume", "note"),
     "trigger_lost",
@@ -37,10 +37,10 @@ def texts(numbers: Any) -> list[str] | None:
 
 def own_marker(event: object, fields: Mapping[str, Any]) -> dict[str, Any]:
     name = str(event).strip()
-    if not name or name in _OWN_EVENTS:
+    if not name or name in OWN_EVENTS:
         raise FlickerlabError(
             f"A marker cannot be called {name!r}. Choose a name that is not one of Flickerlab's "
-            f"own: {', '.join(_OWN_EVENTS)}."
+            f"own: {', '.join(OWN_EVENTS)}."
         )
     marker = {**plain(fields), "event": name}
     code = marker.pop("trigger", None)

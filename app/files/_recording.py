@@ -24,6 +24,7 @@ BCI2000 = "BCI2000"  # a format
 _SHORTEST_TRIAL = 1.0  # s
 _SLOWEST_EEG, _RATES = 20.0, (1e-3, 1e5)  # Hz
 _OTHER_CLOCK = 600.0  # s from the EEG
+_USUAL_TAIL = 2.0  # s by which a session may outlast its EEG, as samples come late and in bursts
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Event:
     fields: dict[str, Any] = field(default_factory=dict)  # of a Flickerlab marker
     lasts: float = np.inf  # s of the trial that it opens, where the file says
     duration: float = 0.0  # s, as stored; it may be a trigger pulse's
+    values: dict[str, Any] = field(default_factory=dict)  # that a script stored with it
 
     @classmethod
     def lasting(cls, time: float, name: str, duration: float) -> "Event":
@@ -117,6 +119,24 @@ class Recording:
     @property
     def gaps(self) -> list[Gap]:
         return self._timeline[1]
+
+    @property
+    def missing_at_end(self) -> float:
+        """The seconds for which a session went on after its EEG had stopped for good."""
+        if self.session is None or self.clock_mismatch:
+            return 0.0
+        last = max([self.times[-1], *(event.time for event in self.events), *self.frame_times[-1:]])
+        missing = float(last - self.times[-1])
+        return missing if missing > _USUAL_TAIL else 0.0
+
+    @cached_property
+    def holes(self) -> Array:
+        """(holes, 2): from when to when there is no EEG. Those are the gaps, and a missing end."""
+        after = np.array([gap.index for gap in self.gaps], int)
+        holes = np.column_stack([self.times[np.maximum(after - 1, 0)], self.times[after]])
+        if self.missing_at_end:
+            return np.vstack([holes, self.times[-1] + np.array([0, self.missing_at_end])])
+        return holes
 
     @property
     def start(self) -> float:

@@ -1,8 +1,3 @@
-import json
-import os
-import shutil
-import subprocess
-import sysconfig
 from pathlib import Path
 
 import mne
@@ -11,6 +6,7 @@ import numpy as np
 import pytest
 
 from flickerlab.app import load_raw
+from support.bids import validator_errors
 from support.cli import refusal, result
 from support.data import recordings
 from support.virtual import protocol_with, run_virtually
@@ -55,12 +51,7 @@ def test_bids_reads_back_and_passes_the_validator(recording):
     (path,) = result("export", recording.path, "--mains", 50)["files"]
     raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(path), verbose="error")
     assert_same(raw, recording, 1e-4)
-    validator = shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts"))
-    environment = {**os.environ, "DENO_NO_UPDATE_CHECK": "1"}
-    ran = subprocess.run([validator, "export", "--json"], capture_output=True, env=environment)
-    report = json.loads(ran.stdout)
-    assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert report["summary"]["totalFiles"] > 5
+    assert validator_errors("export") == []
 
 
 def test_another_labs_text_file_is_exported():

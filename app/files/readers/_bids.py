@@ -5,6 +5,7 @@ import csv
 import json
 import re
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from flickerlab.app.files.events._triggers import trigger_sources
 from flickerlab.app.files.readers._mne import (
     blaming_file,
     drop_filling,
+    notes_of,
     open_with_mne,
     read_with_mne,
     recording_from,
@@ -138,14 +140,22 @@ def _table(path: Path) -> pd.DataFrame:
     )
 
 
+def _with_numbers(row: Mapping[str, Any]) -> dict[str, Any]:
+    """MNE-BIDS leaves a column as text if a cell is n/a. A code such as 007 stays text."""
+    is_number = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[-+]\d+)?", re.ASCII).fullmatch
+    return {
+        name: json.loads(str(cell)) if is_number(str(cell)) else cell for name, cell in row.items()
+    }
+
+
 def _take_events(recording: Recording, raw: Any, events_file: Path | None, stretch: float) -> None:
     if events_file is None:
-        notes = {key: getattr(raw.annotations, key) for key in ("onset", "description", "duration")}
-        recording.events = timed_events(notes, stretch)
+        recording.events = timed_events(notes_of(raw), stretch)
         recording.event_grounds = ["its annotations"]
     elif len(table := _table(events_file)):
         with mne.use_log_level("error"):  # Python 3.10's MNE-BIDS takes no `verbose` here
             notes = mne_bids.events_file_to_annotation_kwargs(events_file)
+        notes["extras"] = list(map(_with_numbers, notes["extras"] or ()))
         recording.events = timed_events(notes, stretch)
         recording.event_grounds = [events_file.name]
         table = table[pd.to_numeric(table["onset"], errors="coerce").notna()]

@@ -20,6 +20,7 @@ from flickerlab.app.files._hints import Hints
 from flickerlab.app.files._recording import EXPORTER, GAP, PADDING, SIMULATED, Event, Recording
 from flickerlab.app.files._units import volts_in
 from flickerlab.app.files.events._in_variables import label_names
+from flickerlab.app.files.events._marker_values import as_cells
 from flickerlab.app.files.events._triggers import take_column_events, trigger_sources
 from flickerlab.app.files.readers._cnt import open_cnt
 
@@ -161,12 +162,23 @@ def drop_filling(recording: Recording) -> None:
         recording.samples, recording.stamps = recording.samples[~filled], recording.stamps[~filled]
 
 
+def notes_of(raw: Any) -> dict[str, Any]:
+    keys = ("onset", "description", "duration", "extras")
+    return {key: getattr(raw.annotations, key) for key in keys}
+
+
 def timed_events(notes: Any, stretch: float, first_time: float = 0.0) -> list[Event]:
     """From MNE's annotations. `stretch` is the file's rate over the one that is used."""
-    rows = zip(notes["onset"], notes["description"], notes["duration"], strict=True)
+    extras = notes.get("extras") or [{}] * len(notes["onset"])
+    rows = zip(notes["onset"], notes["description"], notes["duration"], extras, strict=True)
     return [
-        Event.lasting(stretch * float(onset - first_time), str(name), stretch * float(duration))
-        for onset, name, duration in rows
+        replace(
+            Event.lasting(
+                stretch * float(onset - first_time), str(name), stretch * float(duration)
+            ),
+            values=as_cells(values),
+        )
+        for onset, name, duration, values in rows
         if not name.startswith("[Total time]")  # some EDF writers' note of the file's length
     ]
 
@@ -246,6 +258,5 @@ def _listed_events(raw: Any, path: Path, rate: float) -> tuple[list[Event], list
             listed = mne.read_events(beside, verbose="error").tolist()
             events = [Event((at - raw.first_samp) / rate, str(code)) for at, _, code in listed]
             return events, [beside.name]
-    notes = {key: getattr(raw.annotations, key) for key in ("onset", "description", "duration")}
-    events = timed_events(notes, raw.info["sfreq"] / rate, raw.first_time)
+    events = timed_events(notes_of(raw), raw.info["sfreq"] / rate, raw.first_time)
     return events, ["its annotations"] if events else []

@@ -8,7 +8,7 @@ import re
 import secrets
 import shutil
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,12 @@ from mne_bids import BIDSPath, write_raw_bids
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._naming import claim_folders, folder_label, replace_file, task_label
 from flickerlab.app.files._recording import Event, Recording
-from flickerlab.app.files.writers._bids_events import event_codes, events_description, events_rows
+from flickerlab.app.files.writers._bids_events import (
+    as_tsv,
+    event_codes,
+    events_description,
+    events_rows,
+)
 from flickerlab.protocols._text import encoding_of
 
 
@@ -74,6 +79,7 @@ def write_bids(
     staging = root / f".flickerlab-{secrets.token_hex(4)}"
     staged = target.copy().update(root=staging)
     codes = event_codes({event.name for _, event in events}, recording.session)
+    raw.annotations.extras = None  # they go into the table of events that is written here
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # pybv remarks on every channel that is not in volts
@@ -84,7 +90,7 @@ def write_bids(
         _state_microvolts(Path(f"{stem}channels.tsv"))
         if events:
             Path(f"{stem}events.tsv").write_bytes(
-                _tsv(events_rows(recording, events, codes, flags))
+                as_tsv(events_rows(recording, events, codes, flags))
             )
             _write_json(Path(f"{stem}events.json"), events_description(recording))
         claim_folders(Path(target.directory), *_whose(recording, labels))
@@ -112,15 +118,11 @@ def _state_microvolts(table: Path) -> None:
     for row in in_volts:
         row[units] = "µV"
     if in_volts:
-        table.write_bytes(_tsv([header, *rows]))
+        table.write_bytes(as_tsv([header, *rows]))
 
 
 def _write_json(path: Path, content: Mapping[str, Any]) -> None:
     path.write_text(json.dumps(content, indent=4) + "\n", encoding="utf-8")
-
-
-def _tsv(rows: Iterable[Sequence[object]]) -> bytes:
-    return "".join("\t".join(map(str, row)) + "\n" for row in rows).encode()
 
 
 def _move_over(staging: Path, root: Path) -> None:

@@ -9,9 +9,10 @@ import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._channels import TRIGGER, Channel
-from flickerlab.app.core._naming import check_writable
+from flickerlab.app.core._naming import check_writable, replace_file
 from flickerlab.app.files._recording import BCI2000, Recording
 from flickerlab.app.files.writers._bids import Labels, bids_target, write_bids
+from flickerlab.app.files.writers._bids_events import as_tsv, event_codes, events_rows, on_one_line
 from flickerlab.app.files.writers._edf import write_edf
 from flickerlab.app.files.writers._raw import placed_events, to_raw
 from flickerlab.app.files.writers._sent_triggers import trigger_names
@@ -36,7 +37,7 @@ def export(
     _add_states(recording)
     events = placed_events(recording)
     if file_format != "fif":
-        names = {event.name: _on_one_line(event.name) for _, event in events}
+        names = {event.name: on_one_line(event.name) for _, event in events}
         events = [(sample, replace(event, name=names[event.name])) for sample, event in events]
         if changed := [name for name, plain in names.items() if name != plain]:
             recording.warnings.append(
@@ -51,6 +52,10 @@ def export(
         raw.save(path, fmt="double", verbose="error")
     else:
         write_edf(recording, raw, path)
+        if any(event.values for _, event in events):  # EDF has no place for them
+            codes = event_codes({event.name for _, event in events}, recording.session)
+            table = as_tsv(events_rows(recording, events, codes, flags))
+            replace_file(out / f"{stem}_markers.tsv", table)
     if not target:
         _write_triggers(recording, out / f"{stem}_triggers.tsv")
     return path
@@ -73,12 +78,6 @@ def _add_states(recording: Recording) -> None:
 
 def _write_triggers(recording: Recording, path: Path) -> None:
     """FIF and EDF have no place for the table. One that is there is from the other format."""
-    rows = [f"{code}\t{_on_one_line(name)}\n" for code, name in trigger_names(recording).items()]
+    rows = [f"{code}\t{on_one_line(name)}\n" for code, name in trigger_names(recording).items()]
     if rows and not path.exists():
         path.write_bytes("".join(["trigger\tevent\n", *rows]).encode())
-
-
-def _on_one_line(name: str) -> str:
-    """A tab or a line break would break a table, in which `n/a` means that there is no event."""
-    plain = re.sub(r"[\x00-\x1f\x7f\x85\u2028\u2029]+", " ", name).strip()
-    return {"": "blank", "n/a": "n/a."}.get(plain, plain)

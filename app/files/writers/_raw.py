@@ -45,8 +45,8 @@ def load_raw(
     -------
     mne.io.Raw
         EEG, EOG, ECG and EMG in volts, triggers as `stim`, and other channels as `misc`. Events are
-        annotations on their nearest sample, named as `flickerlab info` lists them. Lost samples are
-        filled in with a straight line, and marked `BAD_gap`.
+        annotations on their nearest sample, named as `flickerlab info` lists them, with a script's
+        values in `extras`. Lost samples are filled in with a straight line, and marked `BAD_gap`.
     """
     recording = read_recording(
         path,
@@ -103,7 +103,9 @@ def to_raw(recording: Recording, events: Sequence[tuple[int, Event]]) -> mne.io.
         raw.set_meas_date(recording.started.astimezone(timezone.utc))
     rows = [(sample / rate, event.duration, event.name) for sample, event in events]
     if rows:
-        raw.set_annotations(mne.Annotations(*zip(*rows, strict=True)), verbose="error")
+        extras = [event.values for _, event in events]
+        notes = mne.Annotations(*zip(*rows, strict=True), extras=extras)
+        raw.set_annotations(notes, verbose="error")
     return raw
 
 

@@ -11,6 +11,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.core._behaviour import unix_unit
 from flickerlab.app.core._session import FRAME_STREAM, SCORE_STREAM
 from flickerlab.app.files._recording import Event
+from flickerlab.app.files.events._marker_values import marker_values
 from flickerlab.app.files.events._triggers import code_name, trigger_events
 from flickerlab.app.files.readers.xdf._streams import (
     Stream,
@@ -89,7 +90,8 @@ def _marker_event(time: float, text: str, stream: Stream) -> Event:
     if not isinstance(fields, dict):
         return Event(time, text)
     if name_of(stream).startswith("Flickerlab-") and "event" in fields:
-        detail = fields.get("label") or fields.get("selected") or fields.get("text")
-        name = f"{fields['event']}/{detail}" if detail else str(fields["event"])
-        return Event(time, name, fields)
+        details = (fields.get(key) for key in ("label", "selected", "text"))
+        detail = next((one for one in details if one not in (None, "")), None)
+        name = str(fields["event"]) if detail is None else f"{fields['event']}/{detail}"
+        return Event(time, name, fields, values=marker_values(fields))
     return Event(time, next((str(fields[key]) for key in _NAME_KEYS if key in fields), text))
