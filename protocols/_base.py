@@ -169,6 +169,15 @@ class BaseProtocol(Section):
         """How often it may select while the participant rests, if it promises that."""
         return None
 
+    @property
+    def states_rule(self) -> bool:
+        """Whether its file says when to select. Once revised, it states every setting."""
+        return True
+
+    def choice_changes(self) -> dict[str, Any]:
+        """The settings that give each trial a choice, if each has a cue. For want of a rule."""
+        return {}
+
     def self_paced_changes(self) -> dict[str, Any]:
         """The settings that undo a rule which, with so few targets, needs no evidence to select."""
         return {}
@@ -176,6 +185,9 @@ class BaseProtocol(Section):
     def scan_delays(self, refresh_rate: float) -> list[float]:
         """The seconds by which each target lights after the middle of the screen."""
         return []
+
+    def check_runnable(self) -> None:
+        """Refuses settings that a stored recording may hold, but no new run."""
 
     def warnings(self) -> list[str]:
         """What the experimenter should know before a run."""

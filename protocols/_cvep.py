@@ -5,7 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from flickerlab.protocols._base import Section, Word
-from flickerlab.protocols._targets import Confidence, Target, TargetProtocol, TargetStimulus
+from flickerlab.protocols._targets import (
+    RULE_SETTINGS,
+    Confidence,
+    Target,
+    TargetProtocol,
+    TargetStimulus,
+)
 
 MAX_CODES = 63
 
@@ -31,12 +37,20 @@ class CvepProtocol(TargetProtocol):
         return (self.kind,)
 
     @property
+    def pace(self) -> str:
+        return f"up to {self.stimulus.code_rate / 2:g} Hz, in codes"
+
+    @property
     def confidence(self) -> float | None:
         return self.decoder.confidence
 
     @property
     def false_per_minute(self) -> float | None:
         return self.decoder.false_per_minute
+
+    @property
+    def states_rule(self) -> bool:
+        return bool(self.decoder.model_fields_set & RULE_SETTINGS)
 
     def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
         if flag == "false_per_minute":

@@ -13,6 +13,11 @@ CODE = "code"  # the pattern of a c-VEP menu
 LONGEST_TRIAL = 86_400.0  # s
 
 
+def reverses(menu: Mapping[str, Any]) -> bool:
+    """Whether the response is at twice the frequency. A change of luminance drives it once."""
+    return bool(menu["pattern"] == "reversing" and menu.get("steady", True))
+
+
 class ScriptTiming(Timing):
     @property
     def between_trials(self) -> float:
@@ -55,7 +60,7 @@ class ExperimentProtocol(BaseProtocol):
 
     def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
         if flag == "decoder":
-            return {"decoder": self.decoder.switched_to(value).model_dump()}
+            return {"decoder": self.decoder.switched_to(value, may_force=False).model_dump()}
         if flag == "false_per_minute":
             return {"decoder.false_per_minute": value, "decoder.confidence": None}
         if flag == "confidence":
@@ -81,9 +86,10 @@ class ExperimentProtocol(BaseProtocol):
                 "decoder": {key: decoder[key] for key in ("false_per_minute", "confidence")},
             }
         rows = zip(names, menu["frequencies"], menu["phases"], strict=True)
+        is_on_off = menu["pattern"] == "reversing" and not reverses(menu)
         return shared | {
             "kind": "ssvep",
             "targets": [{"name": n, "frequency": hertz, "phase": at} for n, hertz, at in rows],
-            "stimulus": {"pattern": menu["pattern"]},
+            "stimulus": {"pattern": "on-off" if is_on_off else menu["pattern"]},
             "decoder": decoder,
         }

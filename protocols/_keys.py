@@ -17,7 +17,7 @@ _BUILT_IN_PICTURE = re.compile(r"[a-z]+")
 
 def _colour(text: str) -> str:
     if not re.fullmatch(r"#[0-9a-fA-F]{6}", text):
-        raise ValueError('must be red, green and blue in hexadecimal, such as "#ff8000"')
+        raise ValueError('must be red, green and blue in hexadecimal, such as "#ffc000"')
     return text
 
 

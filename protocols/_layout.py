@@ -6,7 +6,7 @@ from typing import TypeAlias
 Box: TypeAlias = tuple[float, float, float, float]  # centre x, centre y, width, height
 _MOST_ON_A_RING = 8
 _LABEL_HEIGHT = 45
-GRID_HEIGHT = 800
+GRID_WIDTH, GRID_HEIGHT = 1280, 800
 
 
 def arranged_boxes(

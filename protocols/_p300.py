@@ -11,6 +11,7 @@ from flickerlab.protocols._base import Section, Word
 from flickerlab.protocols._layout import Box, grid_boxes
 from flickerlab.protocols._targets import (
     MAX_TARGETS,
+    USUAL_CONFIDENCE,
     Confidence,
     Target,
     TargetProtocol,
@@ -33,7 +34,7 @@ class FlashTiming(TargetTiming):
 
 
 class P300Decoder(Section):
-    confidence: Confidence = 0.95
+    confidence: Confidence = USUAL_CONFIDENCE
 
 
 def matrix_lines(n_keys: int, columns: int) -> list[list[int]]:
@@ -56,6 +57,7 @@ class P300Protocol(TargetProtocol):
         "confidence": "decoder.confidence",
     }
     needs_model: ClassVar[bool] = True
+    dark_level: ClassVar[float] = 0.2
 
     @property
     def lines(self) -> list[list[int]]:
@@ -79,6 +81,10 @@ class P300Protocol(TargetProtocol):
     def signature(self) -> tuple[object, ...]:
         """A model is of the response to a flash, so it fits any keys."""
         return (self.kind,)
+
+    @property
+    def pace(self) -> str:
+        return f"{1 / (self.timing.flash + self.timing.dark):.2g} flashes a second"
 
     @property
     def confidence(self) -> float | None:

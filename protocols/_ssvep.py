@@ -1,17 +1,20 @@
 """The settings of SSVEP."""
 
 import itertools
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.decoders._table import FLICKER, check_name
 from flickerlab.protocols._base import Band, Name, Section, Word, decoder_name
 from flickerlab.protocols._keys import FIRST_PAGE, Key
 from flickerlab.protocols._targets import (
     MAX_TARGETS,
     PILOT_SECONDS,
+    RULE_SETTINGS,
     Target,
     TargetProtocol,
     TargetStimulus,
@@ -19,6 +22,15 @@ from flickerlab.protocols._targets import (
 
 DEFAULT_DECODER = "adaptive"
 MENU = "menu"  # the command that turns to the robot's destinations, and back
+_MOST_NAMED = 12  # frequencies
+
+
+def hertz_text(frequencies: Sequence[float]) -> str:
+    """Such as "13, 15 and 17 Hz"."""
+    *lower, highest = (f"{hertz:.4g}" for hertz in sorted(set(frequencies)))
+    if len(lower) >= _MOST_NAMED:
+        return f"{len(lower) + 1} frequencies from {lower[0]} to {highest} Hz"
+    return f"{', '.join(lower)} and {highest} Hz" if lower else f"{highest} Hz"
 
 
 def _ratio_text(value: Any) -> str:
@@ -88,16 +100,20 @@ class SsvepDecoder(Section):
         """Whether every trial gets a selection, so that rest trials say nothing."""
         return self.forced or self.confidence is not None
 
-    def switched_to(self, name: str | None) -> "SsvepDecoder":
-        """The settings for the decoder `name`. Thresholds and bands do not carry over."""
+    def switched_to(self, name: str | None, *, may_force: bool = True) -> "SsvepDecoder":
+        """The settings for the decoder `name`. Thresholds and bands do not carry over.
+
+        A decoder without probabilities makes an expected choice when the time is up.
+        """
         if name is None or name == self.name:
             return self
         check_name(name, FLICKER)
+        confidence = self.confidence if name == DEFAULT_DECODER else None
         return SsvepDecoder(
             name=name,
             false_per_minute=self.false_per_minute,
-            confidence=self.confidence if name == DEFAULT_DECODER else None,
-            forced=self.forced,
+            confidence=confidence,
+            forced=may_force and self.expects_choice and not confidence,
             window=self.window if self.forced else None,
         )
 
@@ -145,6 +161,10 @@ class SsvepProtocol(TargetProtocol):
         return [target.hertz for target in self.targets]
 
     @property
+    def pace(self) -> str:
+        return hertz_text(self.frequencies)
+
+    @property
     def reversing(self) -> bool:
         return self.stimulus.pattern == "reversing"
 
@@ -160,10 +180,28 @@ class SsvepProtocol(TargetProtocol):
     def false_per_minute(self) -> float | None:
         return self.decoder.false_per_minute
 
+    @property
+    def states_rule(self) -> bool:
+        return bool(self.decoder.model_fields_set & RULE_SETTINGS)
+
+    def choice_changes(self) -> dict[str, Any]:
+        changes = super().choice_changes()
+        if changes and self.decoder.name != DEFAULT_DECODER:  # it gives no probabilities
+            return {"decoder.forced": self.trials.mode == "cued"}
+        return changes
+
     def self_paced_changes(self) -> dict[str, Any]:
         if self.decoder.forced and len(self.targets) == 1:
             return {"decoder.forced": False}
         return super().self_paced_changes()
+
+    def check_runnable(self) -> None:
+        for target in self.targets:
+            if abs(Fraction(target.phase)) > 1:
+                raise FlickerlabError(
+                    f"The phase of {target.name!r} is {target.phase}, and phases are in cycles, "
+                    "from -1 to 1. A quarter cycle, 90° or π/2, is 0.25."
+                )
 
     def warnings(self) -> list[str]:
         notes = [
@@ -186,7 +224,8 @@ class SsvepProtocol(TargetProtocol):
 
     def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
         if flag == "decoder":
-            return {"decoder": self.decoder.switched_to(value).model_dump()}
+            switched = self.decoder.switched_to(value, may_force=self.trials.mode == "cued")
+            return {"decoder": switched.model_dump()}
         if flag == "false_per_minute":
             return {"decoder.false_per_minute": value, "decoder.confidence": None}
         if flag == "confidence":

@@ -23,6 +23,8 @@ from flickerlab.protocols._layout import GRID_HEIGHT, Box, arranged_boxes
 MAX_TARGETS = 200
 REST = "rest"  # the label of a look-away trial
 PILOT_SECONDS = 20.0
+USUAL_CONFIDENCE = 0.95
+RULE_SETTINGS = {"false_per_minute", "confidence", "forced", "threshold"}  # of a decoder
 _MAX_PAGES = 50
 
 Confidence = Annotated[float, Field(ge=0.5, le=0.9999)]
@@ -45,12 +47,12 @@ class TargetStimulus(Section):
     contrast: float = Field(default=1, ge=0.05, le=1)
     gamma: float = Field(default=2.2, ge=1, le=4)
     scan: bool = True  # whether the screen draws each frame from the top down, as monitors do
+    allow_saturated_red: bool = False
 
     @property
     def style(self) -> dict[str, Any]:
-        """What `TargetField` takes."""
+        """How a level becomes a colour."""
         return {
-            "labels_inside": self.labels == "inside",
             "dark_colour": rgb(self.dark_colour),
             "contrast": self.contrast,
             "gamma": self.gamma,
@@ -101,6 +103,7 @@ class TargetProtocol(BaseProtocol):
         "no_evidence": "stimulus.evidence",
     }
     has_models: ClassVar[bool] = True
+    dark_level: ClassVar[float] = 0.0  # of a target that is not lit
 
     @property
     def classes(self) -> list[str]:
@@ -142,6 +145,11 @@ class TargetProtocol(BaseProtocol):
         return self.classes
 
     @property
+    def pace(self) -> str:
+        """How fast the targets flicker, in words such as "15 and 17 Hz"."""
+        raise NotImplementedError
+
+    @property
     def reversing(self) -> bool:
         """Whether the targets are patterns that reverse, at a constant luminance."""
         return False
@@ -180,6 +188,12 @@ class TargetProtocol(BaseProtocol):
         if not self.stimulus.scan:
             return []
         return [-y / GRID_HEIGHT / refresh_rate for _, y, _, _ in self.boxes]
+
+    def choice_changes(self) -> dict[str, Any]:
+        may_rest = self.trials.continuous or self.trials.look_away
+        if may_rest or len(self.targets) == 1:
+            return {}
+        return {"decoder.confidence": USUAL_CONFIDENCE}
 
     def self_paced_changes(self) -> dict[str, Any]:
         chance = 1 / len(self.targets)

@@ -73,6 +73,10 @@ class FrameClock:
             self._drawing_since = self._now()
         return self._planned
 
+    def overdue(self) -> int:
+        """The refreshes since the last flip that have already gone by without a frame."""
+        return self.upcoming() - self._last - 1
+
     def flip(self) -> Flip:
         """Show the frame. Returns its `time`, its `refresh` and how many were `dropped` before."""
         planned = self.upcoming()

@@ -1,6 +1,7 @@
 """The flickering targets, with their labels, cue, evidence and selection feedback."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from flickerlab.stimuli._canvas import (
     Canvas,
     Colour,
 )
+from flickerlab.stimuli._exposure import USUAL_GAMMA
 
 Pattern: TypeAlias = Literal["on-off", "reversing", "sinusoid"]
 _OUTLINE = 6
@@ -24,6 +26,26 @@ _BAR_HEIGHT = 6
 _CHECKS = 8  # along a checkerboard's height
 _LABEL_SIZE = 30
 _STILL_PICTURE = 0.45  # added to a still target's colour, so that its picture can be made out
+
+
+def colours_at(
+    levels: Array,
+    *,
+    pattern: Pattern = "on-off",
+    gamma: float,
+    colours: Sequence[Colour],
+    dark_colour: Colour,
+    contrast: float,
+) -> Array:
+    """(targets, 3) pixel values, from (targets, 1) levels. Light is mixed, and not values."""
+    if pattern == "reversing":
+        # The two kinds of check lie equally far from the middle pixel value.
+        ratio = ((1 - contrast) / (1 + contrast)) ** (1 / gamma)
+        return np.repeat(0.5 + (levels - 0.5) * (1 - ratio) / (1 + ratio), 3, axis=1)
+    dark, lit = np.array(dark_colour) ** gamma, np.array(colours) ** gamma
+    light = levels if pattern == "sinusoid" else levels**gamma
+    share = 0.5 + contrast * (light - 0.5)
+    return np.asarray((dark + share * (lit - dark)) ** (1 / gamma))
 
 
 class TargetField:
@@ -59,7 +81,7 @@ class TargetField:
         labels: Sequence[str] = (),
         labels_inside: bool = False,
         pattern: Pattern = "on-off",
-        gamma: float = 2.2,
+        gamma: float = USUAL_GAMMA,
         colours: Sequence[Colour] = ((1, 1, 1),),
         dark_colour: Colour = (0, 0, 0),
         contrast: float = 1.0,
@@ -69,8 +91,14 @@ class TargetField:
         size = min(_LABEL_SIZE * (1.3 if labels_inside else 1), 0.45 * boxes[0][3])
         points = [(x, y if labels_inside else y + height / 2 + size) for x, y, _, height in boxes]
         self._labels = canvas.labels(labels, points, size, edged=labels_inside) if labels else None
-        self._pattern, self._gamma, self._contrast = pattern, gamma, contrast
-        self._dark, self._lit = np.array(dark_colour) ** gamma, np.array(colours) ** gamma
+        self._colours_at = partial(
+            colours_at,
+            pattern=pattern,
+            gamma=gamma,
+            colours=colours,
+            dark_colour=dark_colour,
+            contrast=contrast,
+        )
         shown = {target: picture for target, picture in enumerate(pictures) if picture}
         self._pictured = list(shown)
         self._pictures = None
@@ -116,16 +144,6 @@ class TargetField:
         self._plain.draw(colours)
         self._draw_pictures(colours)
         self._draw_labels()
-
-    def _colours_at(self, levels: Array) -> Array:
-        """(targets, 3) pixel values, from (targets, 1) levels. Light is mixed, and not values."""
-        if self._pattern == "reversing":
-            # The two kinds of check lie equally far from the middle pixel value.
-            ratio = ((1 - self._contrast) / (1 + self._contrast)) ** (1 / self._gamma)
-            return np.repeat(0.5 + (levels - 0.5) * (1 - ratio) / (1 + ratio), 3, axis=1)
-        light = levels if self._pattern == "sinusoid" else levels**self._gamma
-        share = 0.5 + self._contrast * (light - 0.5)
-        return np.asarray((self._dark + share * (self._lit - self._dark)) ** (1 / self._gamma))
 
     def _draw_pictures(self, colours: Array) -> None:
         if self._pictures:

@@ -1,4 +1,9 @@
-"""Opening PsychoPy's window, and asking the system about its screens."""
+"""Opening PsychoPy's window, and asking the system about its screens.
+
+A lab's own Python 3.8 loads this too.
+"""
+
+from __future__ import annotations
 
 import contextlib
 import ctypes
@@ -94,13 +99,21 @@ def open_window(*, screen: int = 0, windowed: bool = False) -> Any:
             f"PsychoPy could not open a window ({error}). Install or update the graphics driver."
         ) from error
     window.mouseVisible = windowed
-    if sys.platform == "win32" and windowed:
-        wait_after_swap(window.winHandle, ctypes.windll.dwmapi.DwmFlush)
+    stamp_flips_on_time(window)
     return window
 
 
-def wait_after_swap(handle: Any, wait_for_refresh: Callable[[], object]) -> None:
-    """In a window on Windows, pyglet waits before the swap, so a flip would be stamped early."""
+def stamp_flips_on_time(window: Any) -> Callable[[], object]:
+    """In a window on Windows, pyglet waits before the swap, so a flip would be stamped early.
+
+    Returns what undoes it.
+    """
+    if sys.platform == "win32" and window.winType == "pyglet" and not window._isFullScr:
+        return wait_after_swap(window.winHandle, ctypes.windll.dwmapi.DwmFlush)
+    return lambda: None
+
+
+def wait_after_swap(handle: Any, wait_for_refresh: Callable[[], object]) -> Callable[[], object]:
     from pyglet import gl
 
     swap = handle.flip
@@ -110,8 +123,14 @@ def wait_after_swap(handle: Any, wait_for_refresh: Callable[[], object]) -> None
         gl.glFinish()
         wait_for_refresh()
 
+    def undo() -> None:
+        handle.flip = swap
+        if handle.context:  # unless the window is closed
+            handle.set_vsync(True)
+
     handle.set_vsync(False)
     handle.flip = flip
+    return undo
 
 
 def pressed_keys() -> list[str]:

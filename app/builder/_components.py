@@ -199,7 +199,7 @@ class FlickerChoiceComponent(_Timed):
         hint = "How the targets flicker. With code (c-VEP) they have no frequencies"
         patterns = ("on-off", "reversing", "sinusoid", "code")
         self._add("pattern", "Pattern", hint, "on-off", tab="Flicker", choices=patterns)
-        hint = "In cycles, one for each target: 0, 0.25"
+        hint = "In cycles from -1 to 1, one for each target: 0, 0.25"
         self._add("phases", "Phases", hint, tab="Flicker")
         self._add("code_rate", "Code rate", "Bits a second", "60", kind="code", tab="Flicker")
         hint = "Untick to flicker for the whole duration, whatever is selected"
@@ -255,7 +255,21 @@ class FlickerChoiceComponent(_Timed):
         names = self._per_target("names") if self._typed("names") else [g[0] for g in groups]
         return f"dict(zip({names}, [{stimuli}]))"
 
+    def _refuse_rivals(self) -> None:
+        """Where a condition or a variable starts one, only the run can tell."""
+        start, _, _ = self.getStartAndDuration()
+        for other in self.exp.routines[self.parentName]:
+            if other is self or not isinstance(other, FlickerChoiceComponent):
+                continue
+            begins, lasts, _ = other.getStartAndDuration()
+            if None not in (start, begins) and begins <= start <= begins + (lasts or 0):
+                self._refuse(
+                    f"It starts while {other.name} may still run, and only one choice can at a "
+                    "time. List all targets in one of them, or move one to a Routine of its own."
+                )
+
     def writeRoutineStartCode(self, buff: Any) -> None:
+        self._refuse_rivals()
         arguments = [self._targets(), *self._keywords("pattern")]
         if self._typed("pattern") == "code":
             arguments += self._keywords("code_rate")
@@ -311,7 +325,7 @@ class FlickerMarkerComponent(_Timed):
         self._add("event", "Event", hint, "stimulus")
         hint = "What to store with it, as a dict: {'number': trials.thisN, 'word': word}"
         self._add("fields", "Values", hint, kind="code")
-        hint = "A byte for the session's trigger box, such as 210. Empty sends none"
+        hint = "A byte for the trigger box. Flickerlab leaves 251 to 255 free. Empty sends none"
         self._add("trigger", "Trigger", hint, kind="code")
 
     def getStartAndDuration(self, *args: Any, **kwargs: Any) -> tuple[Any, Any, bool]:

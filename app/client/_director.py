@@ -43,7 +43,6 @@ class Director:
             self._screen.mark("warning_acknowledged")
 
     def start(self, order: Order) -> Trial:
-        self.stop()
         self._connection.poll()
         if reason := self._reason_to_wait(["escape"]):
             self._wait_out(reason)

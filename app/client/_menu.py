@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.client._director import Director
+from flickerlab.app.client._look import Look
 from flickerlab.app.client._messages import Defined
-from flickerlab.app.client._stimuli import Stimuli
+from flickerlab.app.client._stimuli import SINUSOID, Stimuli
 from flickerlab.app.client._trial import Order, Trial
 from flickerlab.stimuli._flicker import Flicker
+
+if TYPE_CHECKING:
+    # A menu as its `cue` marker has it, and each target's level by the refreshes since the onset.
+    Flashing = tuple[dict[str, Any], Callable[[int], list[float]]]
 
 _REST = "rest"
 _SHORTEST, _LONGEST = 0.5, 86_400.0  # s
 
 
-def flashing_of(defined: Defined, rate: float) -> Callable[[int], list[float]]:
-    """Each target's level, by the refreshes since the onset."""
+def flashing_of(defined: Defined, rate: float) -> Flashing:
     menu, cycle = defined.menu, defined.cycle
     if cycle:
-        return lambda refresh: cycle[refresh % len(cycle)]
+        return menu, lambda refresh: cycle[refresh % len(cycle)]
     flicker = Flicker(
         menu["frequencies"],
         rate,
         phases=menu["phases"],
-        waveform="sine" if menu["pattern"] == "sinusoid" else "square",
+        waveform="sine" if menu["pattern"] == SINUSOID else "square",
     )
-    return lambda refresh: flicker.levels(refresh).tolist()
+    return menu, lambda refresh: flicker.levels(refresh).tolist()
 
 
 class Menu:
@@ -35,15 +40,19 @@ class Menu:
     def __init__(
         self,
         window: Any,
-        definition: dict[str, Any],
         stimuli: Stimuli,
-        levels: Callable[[int], list[float]],
-        start: Callable[[Order], Trial],
-        stop: Callable[[], None],
+        look: Look,
+        define: Callable[[dict[str, Any]], Flashing],
+        director: Callable[[], Director],
     ) -> None:
-        self._window, self._definition, self._stimuli = window, definition, stimuli
-        self._levels, self._start, self._stop = levels, start, stop
+        """`define` takes what the look found. `director` refuses if the session is closed."""
+        self._window, self._stimuli, self._look = window, stimuli, look
+        self._define, self._director = define, director
         self._trial: Trial | None = None
+        # During a trial a look would cost a frame. In either case `start` makes up for it.
+        if not (stimuli.await_text or director().is_showing):
+            look.renew()
+        define(look.facts)
 
     @property
     def finished(self) -> bool:
@@ -66,7 +75,7 @@ class Menu:
     @property
     def evidence(self) -> dict[str, float]:
         """For each target, from 0 to 1, at which it is selected."""
-        names = self._definition["targets"]
+        names = self._stimuli.names
         return dict(zip(names, self._trial.evidence if self._trial else [0.0] * len(names)))
 
     def start(
@@ -85,18 +94,19 @@ class Menu:
             Whether a selection ends the flicker.
         """
         label = None if cue is None or cue == "" else str(cue)
-        if label not in (None, _REST, *self._definition["targets"]):
-            names = ", ".join(self._definition["targets"])
+        if label not in (None, _REST, *self._stimuli.names):
+            names = ", ".join(self._stimuli.names)
             raise FlickerlabError(f"The cue {label!r} is no target. Choose from {names} and rest.")
-        order = Order(
-            self._definition,
-            self._stimuli,
-            self._levels,
-            label,
-            _checked_seconds(seconds),
-            stop_on_selection,
-        )
-        self._trial = self._start(order)
+        limit, director = _checked_seconds(seconds), self._director()
+        if director.is_showing:
+            raise FlickerlabError(
+                "A trial is running, and only one can at a time. Flip until its menu is finished, "
+                "or stop it. To offer more targets at once, put them into one menu."
+            )
+        self._look.renew()  # the script may have moved or changed the stimuli
+        definition, levels = self._define(self._look.facts)
+        order = Order(definition, self._stimuli, levels, label, limit, stop_on_selection)
+        self._trial = director.start(order)
 
     def update(self) -> None:
         """Take the decoder's news, and fix the coming frame. Drawing and flipping do so too."""
@@ -111,7 +121,7 @@ class Menu:
     def stop(self) -> None:
         """End the trial now."""
         if not self.finished:
-            self._stop()
+            self._director().stop()
 
     def choose(self, cue: object = None, seconds: float | None = 10) -> str | None:
         """Run a whole trial, and return `selected`."""

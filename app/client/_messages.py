@@ -25,6 +25,7 @@ class Measured:
 @dataclass(frozen=True)
 class Define:
     menu: dict[str, Any]
+    seen: dict[str, Any]  # on its targets' pixels
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ class Pong:
 
 @dataclass(frozen=True)
 class Connected:
+    sfreq: float
     nominal_rate: float | None
+    screen_size: tuple[int, int]
     attended: bool
     words: dict[str, str]  # the participant's texts
 

@@ -46,6 +46,9 @@ class Screen:
     def upcoming(self) -> int:
         return self._clock.upcoming()
 
+    def overdue(self) -> int:
+        return self._clock.overdue()
+
     def mark(self, event: str, **fields: Any) -> None:
         """With the time of the next flip: the one that shows the change."""
         self._markers.append({**fields, "event": event})

@@ -8,22 +8,27 @@ import json
 import platform
 import sys
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.client import _messages as messages
 from flickerlab.app.client._connection import Connection
 from flickerlab.app.client._director import Director
+from flickerlab.app.client._look import Look, Viewing, gamma_of
 from flickerlab.app.client._menu import Menu, flashing_of
 from flickerlab.app.client._screen import Screen, pressed
-from flickerlab.app.client._stimuli import Stimuli, replace_method
-from flickerlab.app.client._trial import Order, Trial
+from flickerlab.app.client._stimuli import Stimuli, listed, replace_method
 from flickerlab.app.client._values import own_marker, plain, texts
 from flickerlab.app.core._console import say
 from flickerlab.app.triggers._port import open_triggers
 from flickerlab.stimuli._refresh import measure_refresh
+from flickerlab.stimuli._window import stamp_flips_on_time
+
+if TYPE_CHECKING:
+    from flickerlab.app.client._menu import Flashing
 
 
 class Session:
@@ -36,6 +41,12 @@ class Session:
     Parameters
     ----------
     window : psychopy.visual.Window
+    gamma : float, optional
+        The screen's, for a sinusoid. By default 2.2, or 1 where PsychoPy corrects the screen.
+    scan : bool
+        Whether the screen draws each frame from the top down, as monitors do.
+    allow_saturated_red : bool
+        Whether targets may flicker in saturated red, which provokes seizures more than others do.
     **flags
         Those of `flickerlab run`, with underscores: `participant="07", simulate=True`.
         `decoder="none"` only records.
@@ -47,17 +58,27 @@ class Session:
         Written when the session closes.
     """
 
-    def __init__(self, window: Any, **flags: Any) -> None:
+    def __init__(
+        self,
+        window: Any,
+        *,
+        gamma: float | None = None,
+        scan: bool = True,
+        allow_saturated_red: bool = False,
+        **flags: Any,
+    ) -> None:
         if not hasattr(window, "flip"):
             raise FlickerlabError("Session takes your PsychoPy window first: Session(window, ...).")
         if isinstance(getattr(window.flip, "__self__", None), Director):
             raise FlickerlabError("This window has a session already. Close that one first.")
         self.report: Path | None = None
         self._window = window
-        self._menus: dict[str, tuple[dict[str, Any], Callable[[int], list[float]]]] = {}
+        self._menus: dict[str, Flashing] = {}
         self._is_open = False
+        gamma = gamma_of(window, plain(gamma))
         with contextlib.ExitStack() as cleanup:
-            self._open(flags, cleanup)
+            screen_size = self._open(flags, cleanup).screen_size
+            self._viewing = Viewing(gamma, scan, allow_saturated_red is True, screen_size)
             self._cleanup = cleanup.pop_all()
         self._is_open = True
         atexit.register(self._close_at_exit)
@@ -81,8 +102,9 @@ class Session:
         phases: Sequence[Any] | None = None,
         pattern: str = "on-off",
         code_rate: float | None = None,
+        behind: Any = (),
     ) -> Menu:
-        """Make stimuli selectable.
+        """Make stimuli selectable. Those that would not flicker, or not safely, are refused.
 
         Parameters
         ----------
@@ -91,11 +113,13 @@ class Session:
         frequencies : sequence of float or str
             In Hz, in the targets' order; "60/7" is exact.
         phases : sequence, optional
-            Each target's starting phase in cycles.
+            Each target's starting phase in cycles, from -1 to 1.
         pattern : "on-off", "reversing", "sinusoid" or "code"
             "code" is c-VEP, and takes no frequencies.
         code_rate : float, optional
             Bits a second of the codes; 60 by default.
+        behind : stimulus or list, optional
+            What your script draws behind the targets, in place of the window's colour.
         """
         self._check_open()
         if not (isinstance(targets, Mapping) and targets):
@@ -108,12 +132,8 @@ class Session:
             "code_rate": plain(code_rate),
         }
         stimuli = Stimuli(targets, str(asked["pattern"]))
-        key = json.dumps(asked)
-        if key not in self._menus:
-            defined = self._connection.ask(messages.Define(asked), messages.Defined)
-            self._menus[key] = defined.menu, flashing_of(defined, self._screen.rate)
-        definition, levels = self._menus[key]
-        return Menu(self._window, definition, stimuli, levels, self._start, self._director.stop)
+        look = Look(self._window, self._viewing, stimuli, listed(behind))
+        return Menu(self._window, stimuli, look, partial(self._define, asked), self._open_director)
 
     def mark(self, event: str, **fields: Any) -> None:
         """Record a marker with the time of the next flip. `trigger=N` also sends that code."""
@@ -132,7 +152,7 @@ class Session:
         if failure := self._close("finished"):
             raise FlickerlabError(failure)
 
-    def _open(self, flags: Mapping[str, Any], cleanup: contextlib.ExitStack) -> None:
+    def _open(self, flags: Mapping[str, Any], cleanup: contextlib.ExitStack) -> messages.Connected:
         window = self._window
         given = {name: plain(value) for name, value in flags.items()}
         given = {name: value for name, value in given.items() if value not in (None, "")}
@@ -148,18 +168,29 @@ class Session:
         connection.set_clock()
         with contextlib.suppress(AttributeError):  # the console may have taken the keyboard
             window.winHandle.activate()
+        cleanup.callback(stamp_flips_on_time(window))
         refresh = measure_refresh(window.flip, connection.clock.own, nominal=connected.nominal_rate)
         begun = connection.ask(messages.Measured(refresh.rate, refresh.problem), messages.Begun)
         self.recording, connection.decoding = Path(begun.recording), begun.decodes
+        if triggers:
+            triggers.fit_to(connected.sfreq)
         self._screen = Screen(window, refresh, connection, triggers)
         self._director = Director(
             self._screen, connection, connected.words, self._end, attended=connected.attended
         )
         cleanup.callback(replace_method(window, "flip", self._director.flip))
+        return connected
 
-    def _start(self, order: Order) -> Trial:
+    def _define(self, asked: dict[str, Any], seen: dict[str, Any]) -> Flashing:
+        key = json.dumps([asked, seen])
+        if key not in self._menus:
+            defined = self._connection.ask(messages.Define(asked, seen), messages.Defined)
+            self._menus[key] = flashing_of(defined, self._screen.rate)
+        return self._menus[key]
+
+    def _open_director(self) -> Director:
         self._check_open()
-        return self._director.start(order)
+        return self._director
 
     def _check_open(self) -> None:
         if not self._is_open:

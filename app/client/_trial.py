@@ -128,6 +128,7 @@ class Trial:
     def _end_flicker(self) -> None:
         if self._ended_at is None:
             self._ended_at = self._connection.clock.now()
+            self._dropped += self._screen.overdue()  # no flip will tell of a freeze at the end
             self._mark("offset", dropped_frames=self._dropped, flagged=self._dropped > 0)
 
     def _conclude(self) -> None:

@@ -78,6 +78,8 @@ class SessionInfo(BaseModel):
     @property
     def decodes(self) -> bool:
         protocol = self.protocol
+        if not getattr(protocol, "decodes", True):
+            return False
         learns_as_it_goes = protocol.learns_from_cues or protocol.spells
         return self.model is not None or learns_as_it_goes or not protocol.needs_model
 

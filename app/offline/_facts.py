@@ -8,12 +8,14 @@ import numpy as np
 
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.signal._quality import GOOD, verdicts_by_piece
+from flickerlab.app.core._exposure import Exposure
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
 
 _PIECE_SECONDS = 4.0
 _MAX_PIECES, _PIECES_AT_ONCE = 150, 15
 _NOTABLE_SHARE = 0.2
+_LONG_HOLE = 1.0  # s
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Facts:
     participant: str  # empty if unknown
     maker: str  # of the amplifier
     n_eeg: int  # channels
+    exposures: set[Exposure]
 
 
 def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
@@ -46,6 +49,7 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
     session = recording.session
     waits = session is not None and not session.protocol.feedback_is_immediate
     lag = session.display_lag if session else 0.0
+    lost_seconds = sum(gap.seconds for gap in recording.gaps) + recording.missing_at_end
     return Facts(
         recording.path.name,
         recording.digest,
@@ -55,13 +59,14 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
         [
             *dict.fromkeys(recording.warnings),
             *_earlier_text(session),
+            *_missing_eeg(recording),
             *_screen_warnings(recording),
             *_trigger_warnings(recording),
             *_notes(recording),
         ],
         channel_health(recording, channels),
-        len(recording.gaps),
-        round(sum(gap.seconds for gap in recording.gaps) * recording.sfreq),
+        len(recording.holes),
+        round(lost_seconds * recording.sfreq),
         sum(int((~np.isfinite(recording.samples[:, index])).sum()) for index in channels),
         np.diff(recording.frame_times),
         sum(marker.fields["dropped_frames"] for marker in recording.markers("offset")),
@@ -74,6 +79,7 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
         recording.participant,
         recording.maker,
         len(recording.eeg_names),
+        _exposures(recording),
     )
 
 
@@ -81,6 +87,24 @@ def _earlier_text(session: SessionInfo | None) -> list[str]:
     if not (session and session.typed_before):
         return []
     return [f"“{session.typed_before}” was typed before this recording, and is not scored here."]
+
+
+def _exposures(recording: Recording) -> set[Exposure]:
+    menus = [cue.fields["menu"] for cue in recording.markers("cue") if "menu" in cue.fields]
+    of_protocol = Exposure.of_session(recording.session) if recording.session else None
+    return set(filter(None, map(Exposure.of_menu, menus) if menus else [of_protocol]))
+
+
+def _missing_eeg(recording: Recording) -> list[str]:
+    holes = recording.holes[np.diff(recording.holes).ravel() >= _LONG_HOLE]
+    if not len(holes):
+        return []
+    times = np.sort([event.time for event in recording.events])
+    events = np.diff(np.searchsorted(times, holes, side="right")).sum()
+    note = f"{np.diff(holes).sum():.0f} s of EEG are missing, and {events} events have none."
+    if recording.missing_at_end:
+        note += f" The EEG stopped for good {recording.missing_at_end:.0f} s before the end."
+    return [note]
 
 
 def _screen_warnings(recording: Recording) -> list[str]:

@@ -30,7 +30,7 @@ class Selections:
     facts: Facts
     classes: list[str]
     frequencies: list[float]  # empty unless each target has one
-    method: str
+    method: str  # empty if nothing was decoded
     trials: list[Trial]
     expects_choice: bool
     pause: float = 0.0  # s between one decision and the next onset
@@ -99,6 +99,7 @@ def pooled_scores(analyses: Sequence[Selections]) -> Scores | None:
     trials = [
         trial
         for analysis in analyses
+        if analysis.method
         for trial in analysis.trials
         if trial.label in analysis.classes or not analysis.expects_choice
     ]

@@ -105,9 +105,7 @@ def flags_by_number(recording: Recording) -> dict[int, list[str]]:
 
 def flag_gaps(recording: Recording, trials: list[Trial]) -> None:
     """Flag the trials during which samples were lost."""
-    after = np.array([gap.index for gap in recording.gaps], int)
-    ends = recording.times[after] - recording.start
-    starts = recording.times[np.maximum(after - 1, 0)] - recording.start
+    starts, ends = (recording.holes - recording.start).T
     for trial in trials:
         first = np.searchsorted(ends, trial.onset)
         if first < len(ends) and starts[first] < trial.onset + trial.seconds:

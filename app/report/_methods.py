@@ -23,8 +23,8 @@ _DECODERS = {
     "mec": "the minimum energy combination (Friman et al., 2007)",
     "trca": "ensemble task-related component analysis (Nakanishi et al., 2018)",
     "riemann": (
-        "logistic regression on covariances of seven bands from 8 to 30 Hz, in the Riemannian "
-        "tangent space (Barachant et al., 2012)"
+        "logistic regression on covariances in the Riemannian tangent space "
+        "(Barachant et al., 2012)"
     ),
     "csp": "common spatial patterns (Ramoser et al., 2000) and linear discriminant analysis",
     "mlp": "a multilayer perceptron on band powers",
@@ -40,7 +40,7 @@ _DECODERS = {
 
 def methods_section(everything: Sequence[Facts], sentences: Iterable[str]) -> Section:
     """`sentences` are the paradigm's own: on the stimuli, the decoding and the statistics."""
-    parts = [_recorded(everything), _shown(everything), *sentences]
+    parts = [_recorded(everything), _shown(everything), _exposed(everything), *sentences]
     text = " ".join(dict.fromkeys(filter(None, parts)))
     cited = [reference for words, reference in REFERENCES.items() if words in text]
     note = "To adapt for a paper. What the recording cannot tell stands in square brackets."
@@ -132,7 +132,12 @@ def _shown(everything: Sequence[Facts]) -> str:
     sessions = [facts.session for facts in timed if facts.session]
     versions = listing(session.psychopy_version or "[version]" for session in sessions)
     rates = listing(f"{session.refresh_rate:.2f}" for session in sessions)
-    locking = "were" if all(session.frame_locked for session in sessions) else "were not"
+    pace = f"a measured {rates} Hz. Frames were locked to its refresh"
+    if not all(session.frame_locked for session in sessions):
+        pace = (
+            f"a nominal {rates} Hz, which was not verified. Frames were not locked to its "
+            "refresh, but paced by the clock"
+        )
     intervals = 1000 * np.concatenate([facts.frame_intervals for facts in timed])
     dropped = sum(facts.dropped_frames for facts in timed)
     lag = "The display's lag was not measured."
@@ -141,7 +146,24 @@ def _shown(everything: Sequence[Facts]) -> str:
         lag = f"Markers were corrected for a display lag of {lags} ms, measured by photodiode."
     return (
         f"Stimuli were drawn with PsychoPy {versions} (Peirce et al., 2019) on [screen, with its "
-        f"size and distance] at a measured {rates} Hz. Frames {locking} locked to its refresh; "
-        f"their median interval was {np.median(intervals):.2f} ms, and {dropped} were dropped "
-        f"during trials. EEG and markers were synchronised by the Lab Streaming Layer. {lag}"
+        f"size and distance] at {pace}; their median interval was {np.median(intervals):.2f} ms, "
+        f"and {dropped} were dropped during trials. EEG and markers were synchronised by the Lab "
+        f"Streaming Layer. {lag}"
     )
+
+
+def _exposed(everything: Sequence[Facts]) -> str:
+    exposures = {exposure for facts in everything for exposure in facts.exposures}
+    if not exposures:
+        return ""
+    areas = _range_of(float(f"{100 * exposure.area:.2g}") for exposure in exposures)
+    contrasts = _range_of(round(100 * exposure.contrast) for exposure in exposures)
+    return (
+        f"The targets covered {areas} % of {listing(sorted(one.of for one in exposures))}, and "
+        f"flickered at a nominal Michelson contrast of {contrasts} %."
+    )
+
+
+def _range_of(numbers: Iterable[float]) -> str:
+    distinct = sorted(set(numbers))
+    return f"{distinct[0]:g} to {distinct[-1]:g}" if len(distinct) > 1 else f"{distinct[0]:g}"

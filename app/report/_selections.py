@@ -41,6 +41,9 @@ def selection_results(
     if scores:
         verdict = selection_verdict(scores, remedy)
         sections = [_accuracy(analyses, scores, trials), *own]
+    elif not any(analysis.method for analysis in analyses):
+        detail = "Nothing was decoded, so there is no accuracy. The spectra show the response."
+        verdict, sections = Verdict(f"Trials recorded: {len(trials)}", detail, "good"), [*own]
     elif any(trial.label in analyses[0].classes for trial in trials):
         verdict, sections = unscored_verdict(trials), [*own]
     else:
@@ -120,7 +123,7 @@ def measures_of(trials: list[Trial], classes: list[str]) -> tuple[float, float |
 def _by_recording(analyses: Sequence[Selections]) -> Table:
     rows = []
     for analysis in analyses:
-        if cued := scored_trials(analysis.trials, analysis.classes):
+        if analysis.method and (cued := scored_trials(analysis.trials, analysis.classes)):
             right, rate, kappa = measures_of(cued, analysis.classes)
             rows.append(
                 [analysis.facts.name, len(cued), f"{right:.1f}", rate_text(rate), f"{kappa:.2f}"]

@@ -89,15 +89,23 @@ def _detail(scores: Scores) -> str:
             f"{scores.rest_selections} of {scores.rest_trials} rest trials "
             f"({p_text(scores.p_value)})."
         )
+    if not scores.decided:
+        return f"None of the {scores.total} trials had a selection."
+    # A shuffled label cannot agree with no selection, so the test is of the selections made.
+    unselected = scores.total - scores.decided
     detail = (
-        f"{scores.right} of {scores.total} trials were right ({percent(scores.accuracy)}; "
-        f"chance is {percent(scores.chance)}; {p_text(scores.p_value)})."
+        f"{scores.right} of {scores.decided} {'selections' if unselected else 'trials'} were right "
+        f"({percent(scores.right / scores.decided)}; chance is {percent(scores.chance)}; "
+        f"{p_text(scores.p_value)})."
     )
+    if unselected:
+        detail += (
+            f" {unselected} of the {scores.total} trials had no selection, which makes the "
+            f"accuracy {percent(scores.accuracy)}."
+        )
     if scores.balanced_accuracy is not None:
         detail += (
             " The classes are unequal, so chance is the commonest one's share. The mean accuracy "
             f"of the classes is {percent(scores.balanced_accuracy)}."
         )
-    if scores.decided < scores.total:
-        detail += f" {scores.total - scores.decided} had no selection."
     return detail

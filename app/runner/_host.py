@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pylsl
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.client import _messages as messages
 from flickerlab.app.core._console import say, warn
+from flickerlab.app.core._exposure import Exposure
 from flickerlab.app.core._log import record
 from flickerlab.app.core._process import Failed, Gone, Helper, drain
 from flickerlab.app.core._startup import prepare_process
@@ -26,9 +28,10 @@ from flickerlab.app.workflows._opening import Finished, Opened, open_session
 from flickerlab.app.workflows._plan import plan_run
 from flickerlab.app.workflows._sitting import run_and_report
 from flickerlab.protocols._base import BaseProtocol
+from flickerlab.protocols._targets import TargetProtocol
 from flickerlab.stimuli._clock import Flip
 from flickerlab.stimuli._refresh import Refresh
-from flickerlab.stimuli._window import nominal_rate
+from flickerlab.stimuli._window import nominal_rate, screen_sizes
 from flickerlab.stimuli._wording import wording
 
 _POLL = 0.004  # s between two looks for the decoder's news
@@ -51,6 +54,9 @@ class Host(Helper):
     def _serve(self, order: messages.Open) -> None:
         prepare_process()
         self._order = order
+        if order.screen >= len(screen_sizes()):
+            warn(f"There is no screen {order.screen}, so PsychoPy has opened the window on 0.")
+            order = replace(order, screen=0)
         protocol, options = experiment_of(order)
         results = run_and_report(protocol, options, self._play, opens_report=False)
         self.parent.send(messages.Closed(results["report"], results["error"]))
@@ -65,7 +71,10 @@ class Host(Helper):
             opened.announce(attended=attended)
             nominal = options.refresh_rate or nominal_rate(options.screen)
             open_console(opened.link, opened.session, options)
-            self.parent.send(messages.Connected(nominal, attended, wording(options.language)))
+            size, words = screen_sizes()[options.screen], wording(options.language)
+            self.parent.send(
+                messages.Connected(opened.session.sfreq, nominal, size, attended, words)
+            )
             relay = _Relay(opened, self.parent.send, on_recording)
             while relay.reason is None:
                 for message in drain(self.inbox, _POLL):
@@ -96,7 +105,7 @@ class _Relay:
                 self._begin(Refresh(message.rate, message.problem))
             case messages.Define():
                 try:
-                    self._send(self._defined(message.menu))
+                    self._send(self._defined(completed(message.menu) | message.seen))
                 except FlickerlabError as error:
                     self._send(messages.Refused(str(error)))
             case messages.Shown():
@@ -143,11 +152,13 @@ class _Relay:
         self.path = self._opened.begin(self._on_recording)
         self._send(messages.Begun(str(self.path.resolve()), self._link.decoding))
 
-    def _defined(self, asked: dict[str, Any]) -> messages.Defined:
+    def _defined(self, menu: dict[str, Any]) -> messages.Defined:
         """Refuses a menu that the screen cannot show, or the decoder cannot take."""
-        menu, session = completed(asked), self._session
+        session = self._session
         own = menu_session(session, menu)
         protocol = own.protocol
+        assert isinstance(protocol, TargetProtocol)
+        protocol.check_runnable()
         notes = paradigm_of(protocol.kind).screen_warnings(protocol, own.refresh_rate)
         if self._link.decoding:
             own, decoding = menu_decoding(session, menu, Memory(session))
@@ -156,10 +167,13 @@ class _Relay:
                 notes.append(
                     f"The model is not for the pattern {menu['pattern']!r}, and is unused."
                 )
-        for note in notes:
-            if note not in self._told:
-                self._told.add(note)
-                warn(note)
+        lines = [f"Warning: {note}" for note in notes]
+        if exposure := Exposure.of_menu(menu):
+            lines.insert(0, exposure.announcement(protocol))
+        for line in lines:
+            if line not in self._told:
+                self._told.add(line)
+                say(line)
         return messages.Defined(menu, code_cycle(own))
 
     def _mark(self, markers: list[dict[str, Any]], time: float) -> None:

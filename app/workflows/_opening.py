@@ -10,6 +10,7 @@ from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition._lsl import confine_to_loopback
 from flickerlab.app.core._channels import not_eeg
 from flickerlab.app.core._console import say, warn
+from flickerlab.app.core._exposure import Exposure
 from flickerlab.app.core._naming import check_writable, recording_stem
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.live.processes._commands import CommandSender
@@ -19,6 +20,7 @@ from flickerlab.app.workflows._following import check_with_eeg
 from flickerlab.app.workflows._idle_run_flags import idle_run_notes
 from flickerlab.app.workflows._model_choice import with_chosen_model
 from flickerlab.app.workflows._plan import Plan, check_learning, describe_session
+from flickerlab.protocols._targets import TargetProtocol
 from flickerlab.stimuli._wording import wording
 
 _SPARE_BYTES = 20_000_000
@@ -62,6 +64,9 @@ class Opened:
             *self.caveats,
         ):
             warn(note)
+        if exposure := Exposure.of_session(session):
+            assert isinstance(session.protocol, TargetProtocol)
+            say(exposure.announcement(session.protocol))
         if session.protocol.flickers and not attended:
             words = wording(options.language)
             say(f"{words['warning_title']}. {' '.join(words['warning'].split())}")

@@ -9,6 +9,7 @@ from flickerlab.analysis.rules._decoding import Decoding
 from flickerlab.app.acquisition._inlet import StreamFacts
 from flickerlab.app.acquisition.simulator._participant import Response
 from flickerlab.app.core._channels import pick, renamed
+from flickerlab.app.core._exposure import check_targets
 from flickerlab.app.core._session import SessionInfo, software_versions
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.live.processes._commands import udp_address
@@ -23,7 +24,6 @@ from flickerlab.protocols._keyboards import with_keyboard
 from flickerlab.protocols._schedule import schedule
 from flickerlab.protocols._spelling import spellable
 from flickerlab.protocols._targets import REST, TargetProtocol
-from flickerlab.stimuli._pictures import load_picture
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,14 @@ def plan_run(protocol: BaseProtocol, options: RunOptions) -> Plan:
             f"{protocol.name} has one class, so there is no model to make. Add a target, or leave "
             "out --calibrate, --save-model and --then."
         )
+    protocol.check_runnable()
     _check_trigger(options)
     own_words, voice = [], None
     if isinstance(protocol, TargetProtocol):
         if protocol.predict:
             protocol = with_keyboard(protocol, options.language)
             own_words = words_to_expect(protocol, options)
-        for key in protocol.keys:
-            if key.picture:
-                load_picture(key.picture)  # to refuse a bad one now
+        check_targets(protocol)
         if any(key.say for key in protocol.keys):
             voice = protocol.language or options.language
     trials = schedule(protocol, seed=options.seed, trials=options.trials, first_block=options.block)

@@ -27,6 +27,7 @@ from flickerlab.app.workflows._starting import NotStarted, before_start
 from flickerlab.app.workflows._vocabulary import keep_words
 from flickerlab.protocols._base import BaseProtocol
 from flickerlab.protocols._files import load_protocol, revised
+from flickerlab.protocols._targets import RULE_SETTINGS
 
 _PILOT_TRIALS = 3
 _PROTOCOL_FLAGS = (
@@ -101,7 +102,10 @@ def with_flags(protocol: BaseProtocol, flags: Mapping[str, Any]) -> tuple[BasePr
     changes = {"eeg.channels": flags["channels"]} if "channels" in flags else {}
     for flag, value in settings.items():
         changes |= protocol.flag_changes(flag, value)
+    has_rule = protocol.states_rule or settings.keys() & RULE_SETTINGS
     protocol = revised(protocol, changes)
+    if not has_rule:
+        protocol = revised(protocol, protocol.choice_changes())
     if "confidence" in settings and protocol.self_paced_changes():
         raise FlickerlabError(
             f"With so few targets, one is {1 / len(protocol.classes):.0%} probable before any EEG, "

@@ -39,7 +39,8 @@ def board(first="", rest=""):
 def test_pictures_colours_and_less_contrast_keep_the_frequency_and_phase(window, pattern, contrast):
     path = board(
         ', picture = "art\\\\two.png"',
-        f'stimulus = {{ pattern = "{pattern}", contrast = {contrast}, size = [100, 100] }}\n'
+        f'stimulus = {{ pattern = "{pattern}", contrast = {contrast}, size = [100, 100], '
+        "allow_saturated_red = true }\n"
         "timing = { cue = 0, flicker = 2, feedback = 0 }\ntrials.stop_on_selection = false",
     )
     Path("study", "art").mkdir()
@@ -142,7 +143,7 @@ def test_a_picture_is_upright_and_keeps_its_greys_and_a_white_ground():
             'pages.food = [{ name = "c", stay = true }, { name = "d", stay = true }]',
             "no key leads back",
         ),
-        (', colour = "red"', "", "#ff8000"),
+        (', colour = "red"', "", "#ffc000"),
         (', colour = "#000000"', "", "would not flicker"),
         ("", "stimulus.contrast = 50", "from 0.05 to 1"),
         ("", 'stimulus.pattern = "reversing"', "neither pictures nor colours"),

@@ -1,5 +1,6 @@
 """The Builder components and the study's examples, in a PsychoPy with a home folder of its own."""
 
+import copy
 import csv
 import io
 import os
@@ -50,9 +51,9 @@ def study(tmp_path):
     return tmp_path / "study"
 
 
-def edited(study, name, **changes):
+def edited(study, name, source="example_builder", **changes):
     """A copy of the example, with new values for the fields of components or of `Settings`."""
-    tree = ET.parse(study / "example_builder.psyexp")
+    tree = ET.parse(study / f"{source}.psyexp")
     for owner, fields in changes.items():
         node = tree.find(owner if owner == "Settings" else f".//*[@name='{owner}']")
         for field, value in fields.items():
@@ -198,3 +199,25 @@ def test_the_welcome_windows_button_adds_and_removes(display):
         desktop.press(window, "Alt_L+r")
         run.wait_for("are removed")
         assert not plugin_folder().exists()
+
+
+@pytest.mark.slow
+def test_two_choices_that_would_run_at_once_are_refused(display, study):
+    result("builder", "--yes")
+    tree = ET.parse(study / "example_builder.psyexp")
+    routine = tree.find(".//*[@name='selection']/..")
+    second = copy.deepcopy(routine.find("*[@name='selection']"))
+    second.set("name", "second")
+    second.find("Param[@name='name']").set("val", "second")
+    routine.append(second)
+    tree.write(study / "two.psyexp")
+    first = {"startVal": 0, "stopVal": 6}
+    at_once, overlapping, in_turn = compiled(
+        *(
+            edited(study, f"from{start}", "two", selection=first, second={"startVal": start})
+            for start in (0, 3, 7)
+        )
+    )
+    assert "only one choice can at a time" in at_once
+    assert "second in Routine" in overlapping and "while selection may still run" in overlapping
+    assert "second.menu.start(" in in_turn

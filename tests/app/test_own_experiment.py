@@ -9,7 +9,7 @@ import pylsl
 import pytest
 
 from flickerlab.app.files._reader import read_recording
-from flickerlab.app.offline._trials import recorded_trials
+from flickerlab.app.offline._trials import NOT_DECODED, recorded_trials
 from support.cli import amplifier, replays_alike, result, survivors
 from support.data import ROOT
 from support.lab import lab_script, recorded_levels, recording_path, told
@@ -129,7 +129,7 @@ def test_menus_of_every_pattern_in_turn_with_triggers():
     refreshes, levels = recorded_levels(path, 3)
     flickers = np.isin(read_recording(path).frame_values[:, 0], refreshes)
     seen = np.array(found["seen"])
-    assert seen[flickers] == pytest.approx(levels, abs=0.01) and (seen[~flickers] == 1).all()
+    assert seen[flickers] ** 2.2 == pytest.approx(levels, abs=0.02) and (seen[~flickers] == 1).all()
     assert [code for code in codes if code < 200] == [2, 2, 3, 1, 1, 2, 1] and 251 in codes
     assert replays_alike(path)
     outcome = result("analyze", path)
@@ -140,7 +140,7 @@ def test_menus_of_every_pattern_in_turn_with_triggers():
 def test_frequency_tagging_needs_no_decoder():
     with lab_script("""
         session = Session(window, decoder="none", **FLAGS)
-        session.menu({"faces": [a, b]}, [6]).choose(seconds=2)
+        session.menu({"faces": [a, b]}, [6]).choose("faces", seconds=2)
         session.close()
         tell(report=str(session.report))
     """) as script:
@@ -149,6 +149,12 @@ def test_frequency_tagging_needs_no_decoder():
     assert (trial.selected, round(trial.seconds)) == (None, 2)
     page = Path(told()["report"]).read_text(encoding="utf-8")
     assert "Trials recorded: 1" in page and "Spectra" in page
+    assert "Accuracy" not in page + script.log
+    outcome = result("analyze", recording_path())
+    assert outcome["accuracy"] is None
+    assert NOT_DECODED not in trial.flags + outcome["trials"][0]["flags"]
+    assert "decoder" not in outcome["methods"] and "contrast of 100 %" in outcome["methods"]
+    assert "adaptive" in result("analyze", recording_path(), "--self-paced")["methods"]
 
 
 def test_the_warning_waits_for_space_and_escape_ends_the_flicker():

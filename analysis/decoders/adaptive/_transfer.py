@@ -13,7 +13,7 @@ _PATTERNS, _PHASES = ("response", "background", "looks"), ("amplitudes", "second
 
 @dataclass(frozen=True)
 class Learned:
-    """The state of an `Adaptive`, and the frequencies that it is of."""
+    """The state of an `Adaptive`, and the frequencies that it is of. It has no scan delays."""
 
     frequencies: Sequence[float]
     state: dict[str, Array]
@@ -44,6 +44,7 @@ def state_for(frequencies: Sequence[float], earlier: Sequence[Learned]) -> dict[
     ]
     state = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     state["amplitude_background"] = state["amplitude_background"].sum(axis=0)
+    state["scan_delays"] = np.zeros(len(frequencies))
     latest = earlier[0].state
     return state | {"orders": latest["orders"], "locked_odds": latest["locked_odds"]}
 

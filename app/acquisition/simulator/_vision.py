@@ -13,6 +13,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.acquisition.simulator._background import Filter, Scalp
 from flickerlab.app.acquisition.simulator._participant import Response
 from flickerlab.app.acquisition.simulator._steps import Steps
+from flickerlab.protocols._experiment import reverses
 from flickerlab.protocols._targets import TargetProtocol
 
 _OCCIPITAL = ("PO7", "PO3", "POz", "PO4", "PO8", "O1", "Oz", "O2")
@@ -56,7 +57,7 @@ class VisualResponse(Response):
     def hear(self, marker: Mapping[str, Any], time: float) -> None:
         event, label = marker["event"], marker.get("label")
         if event == "cue" and (menu := marker.get("menu")):
-            self._follow_menu(menu["targets"], reversing=menu["pattern"] == "reversing")
+            self._follow_menu(menu)
         if event == "cue" and label:
             target = self._classes.index(label) if label in self._classes else -1
             self._look_at(target, time + self._gaze_latency)
@@ -96,10 +97,11 @@ class VisualResponse(Response):
         self._levels, self._gaze = Steps(np.zeros(len(classes))), Steps(-1)
         self._last_levels = np.zeros((1, len(classes)))
 
-    def _follow_menu(self, classes: Sequence[str], *, reversing: bool) -> None:
+    def _follow_menu(self, menu: Mapping[str, Any]) -> None:
+        classes, reversing = menu["targets"], reverses(menu)
         if (len(classes), reversing) != (len(self._classes), self._reversing):
             self._face(classes, reversing=reversing)
-        self._classes = list(classes)
+        self._classes, self._scan = list(classes), menu.get("scan", [])
         self._gaze_latency = 0.0  # a script shows its own cue, some time before its marker
 
     def _choose(self, time: float) -> None:
@@ -113,7 +115,7 @@ class VisualResponse(Response):
 
     def _scan_delay(self) -> float:
         """Of the attended target's light, after that of the screen's middle."""
-        if not self._scan or self._attended < 0 or len(self._flips) < 2:
+        if not 0 <= self._attended < len(self._scan) or len(self._flips) < 2:
             return 0.0
         refresh = statistics.median(later - earlier for earlier, later in pairwise(self._flips))
         return self._scan[self._attended] * refresh

@@ -102,6 +102,7 @@ class TargetConductor(Conductor):
             self.canvas,
             self.boxes,
             labels=[self.label_for(key) for key in keys],
+            labels_inside=stimulus.labels == "inside",
             colours=[rgb(key.colour or stimulus.colour) for key in keys],
             pictures=[load_picture(key.picture) if key.picture else None for key in keys],
             **stimulus.style,

@@ -51,6 +51,7 @@ class Stage:
         self.begun = False  # the patch flashes only between the instructions and the end
         self.pressed: list[str] = []
         self.dropped = 0  # refreshes without a new frame, so far
+        self._dropped_at_flip = 0
         self.elapsed = 0.0  # s of the current scene
         self._clock, self._keys = clock, keys
         self._triggering = triggering
@@ -88,6 +89,8 @@ class Stage:
             if not started:  # a flicker's phase counts from its marker, even if that is late
                 first, started = shown_on, True
             refresh = self._clock.upcoming()
+            # Counted now, as a freeze may outlast the scene and its trial.
+            self.dropped = self._dropped_at_flip + self._clock.overdue()
         self._due = end
 
     def show(self, levels: Array | None = None) -> int:
@@ -96,7 +99,8 @@ class Stage:
         flip = self._clock.flip()
         if self._triggering:  # before all else, as a byte carries no time
             self._markers += self._triggering.send(self._markers)
-        self.dropped += flip.dropped
+        self._dropped_at_flip += flip.dropped
+        self.dropped = self._dropped_at_flip
         for marker in self._markers:
             self.link.mark(marker, flip.time)
         self._markers.clear()

@@ -17,7 +17,7 @@ from flickerlab.app.paradigms.experiment._views import View, views_of
 from flickerlab.app.paradigms.ssvep import _analysis as flicker
 from flickerlab.app.paradigms.ssvep._report import REMEDY
 from flickerlab.app.paradigms.ssvep._response_section import spectra_section
-from flickerlab.app.report._page import Section, Table, Verdict
+from flickerlab.app.report._page import Section, Table
 from flickerlab.app.report._results import Results
 from flickerlab.app.report._selections import selection_results
 from flickerlab.protocols._experiment import ExperimentProtocol
@@ -28,25 +28,25 @@ _MOST_PICTURES = 4
 @dataclass(kw_only=True)
 class Analysis(Selections):
     parts: list[Selections]  # one for each way in which the menus flicker
-    only_tagged: bool  # nothing was decoded
 
     def has_targets_of(self, other: "Analysis") -> bool:
         return True  # each trial has its own
 
 
 def analyze_menus(recording: Recording, request: Request) -> Analysis:
-    """The live decisions, unless the flags ask for others or there were none."""
+    """The live decisions, unless the flags ask for others."""
     session = recording.session
     assert session and isinstance(session.protocol, ExperimentProtocol)
     views = views_of(recording)
-    has_cues = any(cue.fields["label"] for cue in recording.markers("cue"))
-    is_asked = changes_rule(request) or changes_decoder(request)
-    again = is_asked or (has_cues and not session.protocol.decodes)
+    again = changes_rule(request) or changes_decoder(request)
+    only_tagged = not (again or session.decodes)
     parts = [_analyzed(view, replace(request, study=False), live=not again) for view in views]
     trials: list[Trial] = []
     for view, part in zip(views, parts, strict=True):
         trials += map(view.with_own_names, part.trials)
         recording.warnings += view.recording.warnings
+    if only_tagged:
+        trials = [trial.undecided(trial.seconds) for trial in trials]
     trials.sort(key=lambda trial: trial.onset)
     if session.model and not again and not any(TRAINING in trial.flags for trial in trials):
         flag_training_trials(task_of(recording, Request()), trials, session.model)
@@ -54,14 +54,13 @@ def analyze_menus(recording: Recording, request: Request) -> Analysis:
         facts=facts_of(recording, channels_of(recording, request.channels, None)),
         classes=list(dict.fromkeys(name for trial in trials for name in trial.options)),
         frequencies=[],
-        method=_method(parts, again=again),
+        method="" if only_tagged else _method(parts, again=again),
         trials=trials,
         selections=Decisions.of_trials(trials).selections,
         made_live=not again,
         expects_choice=any(part.expects_choice for part in parts),
         stimuli=[sentence for part in parts for sentence in part.stimuli[:1]],
         parts=parts,
-        only_tagged=not (again or session.protocol.decodes),
     )
 
 
@@ -82,16 +81,11 @@ def menu_results(analyses: Sequence[Analysis]) -> Results:
     classes = list(dict.fromkeys(name for analysis in analyses for name in analysis.classes))
     analyses = [replace(analysis, classes=classes) for analysis in analyses]
     parts = [part for analysis in analyses for part in analysis.parts]
-    results = selection_results(analyses, [_menus(parts), *_responses(parts)], REMEDY, {})
-    if all(analysis.only_tagged for analysis in analyses):
-        count = sum(len(analysis.trials) for analysis in analyses)
-        detail = "Nothing was decoded, so there is no accuracy. The spectra show the response."
-        verdict = Verdict(f"Trials recorded: {count}", detail, "good")
-        return replace(results, report=replace(results.report, verdict=verdict))
-    return results
+    menus = _menus(parts, decoded=any(analysis.method for analysis in analyses))
+    return selection_results(analyses, [menus, *_responses(parts)], REMEDY, {})
 
 
-def _menus(parts: Sequence[Selections]) -> Section | None:
+def _menus(parts: Sequence[Selections], *, decoded: bool) -> Section | None:
     rows = []
     for part in parts:
         cued = [trial for trial in part.trials if trial.label in part.classes]
@@ -107,7 +101,8 @@ def _menus(parts: Sequence[Selections]) -> Section | None:
     if not rows:
         return None
     note = "Menus that flicker alike share a row. If their names differ, the targets are numbered."
-    return Section("Menus", note, tables=[Table(["Targets", "Hz", "Trials", "Right"], rows)])
+    header = ["Targets", "Hz", "Trials", "Right"][: None if decoded else -1]
+    return Section("Menus", note, tables=[Table(header, [row[: len(header)] for row in rows])])
 
 
 def _responses(parts: Sequence[Selections]) -> list[Section | None]:

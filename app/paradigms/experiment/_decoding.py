@@ -44,6 +44,11 @@ def start_decoding(session: SessionInfo) -> Decoding | None:
     return Decoding(selector, lambda block: _Unset(), learned=selector.learned if learns else None)
 
 
+def _shown_as(menu: Menu) -> object:
+    """All that a decoder is made for."""
+    return flicker_of(menu), menu.get("scan")
+
+
 class _Unset:
     """A trial's rule, until its menu's decoder has started."""
 
@@ -80,7 +85,7 @@ class _Menus(Selector):
         super().__init__(idle, frames=self._flips, hear=self._hear)
         self._menus: dict[int, Menu] = {}  # by trial
         self._past: deque[tuple[Array, Array]] = deque()
-        self._flicker = ""
+        self._shown: object = None
         self._current: tuple[SessionInfo, Decoding] | None = None
 
     def learned(self) -> dict[str, Array]:
@@ -101,7 +106,7 @@ class _Menus(Selector):
                 break
             first, watch = int(is_due.argmax()), self._watches.pop(0)
             menu = self._menus.pop(watch.trial)
-            changes = flicker_of(menu) != self._flicker
+            changes = _shown_as(menu) != self._shown
             updates += self._feed(samples[:first], stamps[:first], last=changes)
             samples, stamps = samples[first:], stamps[first:]
             if changes:
@@ -124,7 +129,7 @@ class _Menus(Selector):
         if self._current and (state := self.learned()):
             self._memory.keep(self._current[0], state)
         self._current = menu_decoding(self._session, menu, self._memory)
-        self._flicker, selector = flicker_of(menu), self._current[1].selector
+        self._shown, selector = _shown_as(menu), self._current[1].selector
         self.signal = selector.signal
         if selector.frames:
             for flip in self._flips.recent:

@@ -1,11 +1,14 @@
 """What the decoder has learned from a model and from earlier menus, for the next menu."""
 
+from dataclasses import replace
+
 from flickerlab.analysis._types import Array
+from flickerlab.analysis.decoders._state import State
 from flickerlab.analysis.decoders.adaptive._transfer import Learned, nearest, state_for
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.paradigms.cvep._decoding import KIND as CODES
-from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
+from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup, session_setup
 from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepDecoder
 
 _MOST_KEPT = 50  # sets of frequencies
@@ -20,14 +23,23 @@ class Memory:
         self._of_flicker: list[Learned] = []  # the latest first
         self._calibrated: Learned | None = None
         if given and given.decoder == DEFAULT_DECODER:
-            self._calibrated = _in_todays_form(given, session.sfreq)
+            setup = SsvepSetup(
+                SsvepDecoder(),
+                given.frequencies,
+                session.sfreq,
+                given.reversing,
+                model=given,
+                phases=given.phases,
+                refresh_rate=session.assumed_refresh_rate,
+            )
+            self._calibrated = _at_the_middle(setup, given.state())
             self._of_flicker.append(self._calibrated)
 
     def keep(self, menu: SessionInfo, state: dict[str, Array]) -> None:
         if not menu.frequencies:
             self._of_codes = state
         elif self._is_adaptive(menu):
-            learned = Learned(_responses(menu.frequencies, _reverses(menu)), state)
+            learned = _at_the_middle(session_setup(menu), state)
             self._of_flicker = [learned, *self._of_flicker][:_MOST_KEPT]
 
     def model_for(self, menu: SessionInfo) -> Model | None:
@@ -74,11 +86,8 @@ def _responses(frequencies: list[float], reversing: bool) -> list[float]:
     return [2 * hertz if reversing else hertz for hertz in frequencies]
 
 
-def _in_todays_form(model: Model, sfreq: float) -> Learned:
-    """An older model's state lacks some of the arrays."""
-    setup = SsvepSetup(
-        SsvepDecoder(), model.frequencies, sfreq, model.reversing, model=model, phases=model.phases
-    )
-    decoder = setup.new_decoder()
-    decoder.set_state(model.state())
-    return Learned(_responses(model.frequencies, model.reversing), decoder.get_state())
+def _at_the_middle(setup: SsvepSetup, state: State) -> Learned:
+    """As if the targets had stood in the middle of the screen. It completes an older state too."""
+    decoder = replace(setup, scan_delays=()).new_decoder()
+    decoder.set_state(state)
+    return Learned(_responses(list(setup.frequencies), setup.reversing), decoder.get_state())

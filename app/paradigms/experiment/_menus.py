@@ -9,7 +9,7 @@ from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.paradigms._finding import paradigm_of
 from flickerlab.app.paradigms.cvep._codes import protocol_codes
 from flickerlab.protocols._cvep import CodeStimulus, CvepProtocol
-from flickerlab.protocols._experiment import CODE, ExperimentProtocol
+from flickerlab.protocols._experiment import CODE, ExperimentProtocol, reverses
 from flickerlab.protocols._files import parse_protocol
 
 Menu: TypeAlias = Mapping[str, Any]  # as in a `cue` marker
@@ -42,8 +42,9 @@ def completed(asked: Menu) -> dict[str, Any]:
 
 
 def flicker_of(menu: Menu) -> str:
-    """Equal for two menus that differ only in their targets' names."""
-    return json.dumps({**menu, "targets": len(menu["targets"])}, sort_keys=True)
+    """Equal for two menus that differ only in their targets' names, places and looks."""
+    settings = [menu.get(key) for key in ("pattern", "frequencies", "phases", "code_rate")]
+    return json.dumps([len(menu["targets"]), reverses(menu), *settings])
 
 
 def menu_session(session: SessionInfo, menu: Menu) -> SessionInfo:
@@ -51,8 +52,14 @@ def menu_session(session: SessionInfo, menu: Menu) -> SessionInfo:
     assert isinstance(session.protocol, ExperimentProtocol)
     source = f"The menu of {', '.join(menu['targets'])[:60]}"
     protocol = parse_protocol(session.protocol.settings_for(menu), source=source)
-    shown = paradigm_of(protocol.kind).shown_frequencies(protocol, session.assumed_refresh_rate)
-    return session.model_copy(update={"protocol": protocol, "frequencies": shown, "model": None})
+    rate = session.assumed_refresh_rate
+    changes = {
+        "protocol": protocol,
+        "frequencies": paradigm_of(protocol.kind).shown_frequencies(protocol, rate),
+        "scan_delays": [refreshes / rate for refreshes in menu.get("scan", ())],
+        "model": None,
+    }
+    return session.model_copy(update=changes)
 
 
 def code_cycle(session: SessionInfo) -> list[list[float]]:

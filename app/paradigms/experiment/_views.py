@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Event, Recording
@@ -56,7 +58,8 @@ def _view(recording: Recording, menus: dict[int, Menu]) -> View:
         elif menu := menus.get(event.fields["trial"]):
             events.append(_renamed(event, dict(zip(menu["targets"], classes, strict=True))))
     onsets = [event for event in events if event.fields.get("event") == "onset"]
-    session = menu_session(recording.session, {**first, "targets": classes})
+    scan = np.mean([menu.get("scan", []) for menu in menus.values()], axis=0).tolist()
+    session = menu_session(recording.session, {**first, "targets": classes, "scan": scan})
     longest = max((onset.fields["seconds"] for onset in onsets), default=1)
     session.protocol = revised(session.protocol, {"timing.flicker": longest})
     names = {o.time - recording.start: menus[o.fields["trial"]]["targets"] for o in onsets}

@@ -6,7 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from flickerlab.analysis._types import Band
+from flickerlab.analysis.decoders._covariance import CovarianceDecoder
 from flickerlab.analysis.decoders._mlp import MLP
+from flickerlab.analysis.decoders._task import TaskDecoder
 from flickerlab.analysis.statistics._significance import BLOCKS, PEOPLE, TRIALS, Significance
 from flickerlab.analysis.statistics._validation import CrossValidation
 from flickerlab.app.offline._task import Request, Task
@@ -49,8 +52,14 @@ class TaskAnalysis:
     notes: list[str] = field(default_factory=list)
     significance: Significance | None = None  # from repeating the validation or the learning
     in_pool: list[str] = field(default_factory=list)  # who was tested on a model made from them
+    bands: Sequence[Band] = ()  # of a decoder of covariances
     learned_trials: int | None = None  # with --learn
     unscored: str | None = None  # a headline, where `method` says why nothing was decoded
+
+
+def bands_of(decoder: TaskDecoder) -> Sequence[Band]:
+    bands = decoder.filters().bands if isinstance(decoder, CovarianceDecoder) else ()
+    return [band for band in bands if band]
 
 
 def validate(epochs: Epochs, name: str, hidden: Sequence[int] | None, classes: list[str]) -> Row:
@@ -85,6 +94,7 @@ def cross_validate(tasks: Sequence[Task], request: Request) -> TaskAnalysis:
         how, unit = f"leaving out each of {count} people", PEOPLE if epochs.blocked else TRIALS
     method = f"{rows[0].decoder} on {epochs.window:g} s from {epochs.offset:g} s, {how}"
     analysis = TaskAnalysis(classes, method, epochs.decided(first), epochs.window, rows)
+    analysis.bands = bands_of(epochs.new_decoder(epochs.name, epochs.hidden))
     analysis.significance = replace(test, unit=unit, blocked=epochs.blocked)
     if by_person:
         analysis.people = dict(zip(people, first.fold_accuracies.tolist(), strict=True))

@@ -8,6 +8,7 @@ import numpy as np
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.decoders._following import Follower, LearningFollower
 from flickerlab.analysis.decoders._learning import Lesson
+from flickerlab.analysis.decoders._table import BUILT_IN
 from flickerlab.analysis.rules._selector import Watch
 from flickerlab.analysis.rules._tasks import TaskSequence
 from flickerlab.analysis.statistics._validation import learning_test
@@ -17,7 +18,7 @@ from flickerlab.app.offline._replay import replay_trials, run_through
 from flickerlab.app.offline._task import Request, Task
 from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import GAP, NOT_DECODED, TRAINING, Trial, recorded_trials
-from flickerlab.app.paradigms.mental_tasks._analysis import TaskAnalysis
+from flickerlab.app.paradigms.mental_tasks._analysis import TaskAnalysis, bands_of
 from flickerlab.app.paradigms.mental_tasks._decoding import (
     LEARNER,
     REACTION,
@@ -81,6 +82,7 @@ def score_in_turn(tasks: Sequence[Task], request: Request) -> TaskAnalysis:
             trial.group = person_of(task) if epochs.whole_files else ""
         analysis.in_pool += flag_pool_member(task, trials, course.model)
         analysis.trials += trials
+    analysis.bands = bands_of(courses[0].follower.decoder)
     how = _method(courses[0].model, learn=request.learn)
     analysis.method = f"{how}, on {epochs.window:g} s from {offset:g} s"
     if request.learn:
@@ -107,6 +109,8 @@ def as_shown(task: Task) -> TaskAnalysis:
     flag_training_trials(task, trials, model)
     analysis = TaskAnalysis(task.classes, f"{_method(model, learn=learn)}, live", trials, 0)
     analysis.in_pool = flag_pool_member(task, trials, model)
+    if model.decoder in BUILT_IN:
+        analysis.bands = bands_of(follower_of(model, learn=learn).decoder)
     if learn:
         follower = relearned(recording)
         course = _Course(model, follower, [0] * len(follower.lessons))

@@ -102,7 +102,11 @@ def _report(
     sections = [_accuracy(analysis, scores)] if scores else []
     sentences = [_stimuli(tasks[0])]
     if scores:
-        sentences += [decoding_sentence(facts, [analysis.method]), statistics_sentence(scores)]
+        sentences.append(decoding_sentence(facts, [analysis.method]))
+        if analysis.bands:
+            bands = listing(f"{low:g}–{high:g}" for low, high in analysis.bands)
+            sentences.append(f"The covariances were taken in the bands {bands} Hz.")
+        sentences.append(statistics_sentence(scores))
     if power := power_section(tasks):
         sections.append(power)
         sentences.append(

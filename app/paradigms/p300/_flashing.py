@@ -10,7 +10,6 @@ from flickerlab.app.live.conductors._selecting import TargetConductor
 from flickerlab.app.paradigms.p300._groups import groups_by_probability
 from flickerlab.protocols._p300 import RESPONSE_SECONDS, P300Protocol
 
-UNLIT = 0.2
 TARGET, NONTARGET = "target", "nontarget"  # the labels of a flash in a cued trial
 
 
@@ -39,7 +38,7 @@ class Flashes:
 
     def levels(self, refresh: int) -> Array:
         slot, frame = divmod(refresh - self._lead_frames, self._slot_frames)
-        levels = np.full(len(self._protocol.targets), UNLIT)
+        levels = np.full(len(self._protocol.targets), self._protocol.dark_level)
         if refresh == 0:
             self._order, self._slot = self._groups(), -1
         if 0 <= slot < self._n_slots and frame < self._lit_frames:

@@ -17,10 +17,8 @@ from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.app.paradigms.ssvep._planning import decide_flicker, planned
 from flickerlab.app.paradigms.ssvep._spectra import Spectra, snr_spectra
 from flickerlab.app.paradigms.ssvep._study import montage_study
-from flickerlab.app.report._methods import listing, trials_sentence
-from flickerlab.protocols._ssvep import SsvepProtocol
-
-_MOST_NAMED = 12  # frequencies
+from flickerlab.app.report._methods import trials_sentence
+from flickerlab.protocols._ssvep import SsvepProtocol, hertz_text
 
 
 @dataclass(kw_only=True)
@@ -70,12 +68,10 @@ def analyze_flicker(recording: Recording, request: Request, *, live: bool = Fals
 
 def _stimuli(task: Task, setup: SsvepSetup) -> list[str]:
     """Sentences for the methods paragraph."""
-    session, distinct = task.recording.session if task.own else None, sorted(set(task.frequencies))
-    rates = listing(f"{hertz:.4g}" for hertz in distinct)
-    if len(distinct) > _MOST_NAMED:
-        rates = f"{len(distinct)} frequencies from {distinct[0]:.4g} to {distinct[-1]:.4g}"
+    session = task.recording.session if task.own else None
     count = len(task.classes)
-    text = f"{f'{count} targets' if count > 1 else 'One target'} flickered at {rates} Hz"
+    targets = f"{count} targets" if count > 1 else "One target"
+    text = f"{targets} flickered at {hertz_text(task.frequencies)}"
     if setup.reversing:
         text += ", as patterns that reversed twice in each cycle"
     elif session and not session.windowless and isinstance(session.protocol, SsvepProtocol):
