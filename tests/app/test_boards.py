@@ -113,9 +113,8 @@ def test_a_missing_huge_or_broken_picture_is_refused_before_the_window_opens():
         ("cut.png", "cannot be read"),
         ("text.png", "cannot be read"),
     ):
-        path = board(
-            rest=f'pages.two = [{{ name = "c", picture = "{name}" }}]', first=', opens = "two"'
-        )
+        page = f'pages.two = [{{ name = "c", picture = "{name}" }}]'
+        path = board(rest=f"{page}\nstimulus.allow_saturated_red = true", first=', opens = "two"')
         message = refusal("run", path, "--simulate", "--yes")
         assert name in message and cause in message
     assert not list(Path().rglob("*.xdf"))
