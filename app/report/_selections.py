@@ -59,7 +59,7 @@ def selection_results(
     report = Report(
         *common.heading(facts),
         verdict,
-        common.cautions(facts, trials),
+        [*common.cautions(facts, trials), *_unselected(analyses, scores)],
         [section for section in sections if section],
         trials,
     )
@@ -67,6 +67,18 @@ def selection_results(
         extra = extra | analyses[0].spelling.as_json()
     summaries = [replace(typed, tables=[])] if typed else []
     return Results(report, scores, {"selections": _selections_json(analyses), **extra}, summaries)
+
+
+def _unselected(analyses: Sequence[Selections], scores: Scores | None) -> list[str]:
+    """A self-paced rule needs over a second, so short trials may hide a response."""
+    if not scores or len(scores.classes) == 1 or any(one.expects_choice for one in analyses):
+        return []
+    if 2 * scores.decided >= scores.total - scores.undecoded:
+        return []
+    return [
+        "Most trials ended before the self-paced rule had selected. To give each a choice, "
+        "analyse with --window."
+    ]
 
 
 def _accuracy(analyses: Sequence[Selections], scores: Scores, trials: list[Trial]) -> Section:

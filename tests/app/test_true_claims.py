@@ -164,3 +164,11 @@ def test_a_freeze_between_two_frames_that_outlasts_the_trial_is_flagged(monkeypa
     first, second = recorded_trials(run_virtually(protocol, screen=screen, trials=2))
     assert DROPPED_FRAMES in first.flags and first.dropped_frames == pytest.approx(30, abs=1)
     assert second.flags == []
+
+
+def test_self_paced_trials_that_are_too_short_get_a_remedy_that_works():
+    path = protocol_file(f"{SHORT}decoder.false_per_minute = 0.5")
+    outcome = run(path, "--trials", 9, "--sim-strength", 2)
+    assert "None of the 9 trials had a selection" in page(outcome)
+    assert "analyse with --window" in " ".join(outcome["cautions"])
+    assert result("analyze", outcome["recording"], "--window", 1, "--no-study")["accuracy"] > 0.8
