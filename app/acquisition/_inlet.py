@@ -211,7 +211,7 @@ class EegInlet:
         return Chunk(samples.copy(), stamps.copy(), self._heard, offset, is_new)
 
     def _search(self) -> None:
-        candidates = list(filter(self._is_ours, visible_streams(0.5)))
+        candidates = list(filter(self._is_ours, visible_streams()))
         same = [found for found in candidates if found.uid() == self._info.uid()]
         if not same and len(candidates) != 1:
             return  # of two newcomers, either could be somebody else's

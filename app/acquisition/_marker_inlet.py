@@ -15,7 +15,6 @@ from flickerlab.app.acquisition._lsl import describe, visible_streams
 from flickerlab.app.core._console import say, warn
 from flickerlab.app.core._process import start_thread
 
-_SEARCH_SECONDS = 0.5
 _PATIENCE = 10.0  # s of searching before the user is told what can be seen instead
 
 
@@ -56,7 +55,7 @@ class MarkerInlet:
         """The one stream that fits, or None once closed."""
         explain_at, explained = pylsl.local_clock() + _PATIENCE, ""
         while not self._closing.is_set():
-            seen = visible_streams(_SEARCH_SECONDS)
+            seen = visible_streams()
             named = [info for info in seen if self._name in (info.name(), info.source_id())]
             fitting = [info for info in named if info.channel_format() == pylsl.cf_string]
             if len(fitting) == 1:

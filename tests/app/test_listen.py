@@ -16,6 +16,7 @@ import pylsl
 import pytest
 import pyxdf
 
+from flickerlab.app.acquisition._inlet import EegInlet
 from flickerlab.app.acquisition._marker_inlet import Heard, MarkerInlet
 from flickerlab.app.cli._parser import parse
 from flickerlab.app.files._reader import read_recording
@@ -100,6 +101,41 @@ def test_a_burst_of_markers_that_are_not_text_gets_one_warning(capsys):
         wait_for(orders.peek)
     assert orders.take().event == "quit" and not failures
     assert capsys.readouterr().err.count("not UTF-8") == 1
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """The names that each search for streams has found."""
+    found, resolve = [], pylsl.resolve_streams
+
+    def noting(wait):
+        streams = resolve(wait)
+        found.append([stream.name() for stream in streams])
+        return streams
+
+    monkeypatch.setattr(pylsl, "resolve_streams", noting)
+    return found
+
+
+def test_a_marker_stream_is_found_behind_a_newer_stream(searches):
+    """Of the streams on one computer, only the newest may hear a search's first call."""
+    older, _newer = (
+        pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, 0, "string", ""))
+        for name in ("Older", "Newer")
+    )
+    with contextlib.closing(MarkerInlet("Older", print)):
+        assert older.wait_for_consumers(30)
+    assert "Older" in searches[0]
+
+
+def test_a_lost_amplifier_is_found_again_behind_a_newer_stream(searches):
+    with amplifier():
+        inlet = EegInlet(None)
+    with amplifier() as again:
+        _newer = pylsl.StreamOutlet(pylsl.StreamInfo("Newer", "Markers", 1, 0, "string", ""))
+        searches.clear()
+        wait_for(lambda: (chunk := inlet.pull()) and chunk.stamps[-1] > again.start, 30)
+    assert "Amp" in searches[0]
 
 
 def test_a_long_trial_is_cut_and_a_foreign_stamp_replaced(capsys):
