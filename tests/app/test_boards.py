@@ -167,6 +167,7 @@ def test_a_key_opens_a_page_and_without_a_voice_the_run_says_so_and_goes_on(capf
     path = board(
         ', opens = "Drinks"',
         'language = "tlh"\ntrials.mode = "free"\ntiming.flicker = 22\n'
+        "stimulus.allow_saturated_red = true\n"
         'pages.drinks = ["water", { name = "tea", say = "Tea, please.", command = "kettle" }]',
     )
     recording = run_virtually(load_protocol(path), sim_strength=2)
