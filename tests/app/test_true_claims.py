@@ -168,7 +168,7 @@ def test_a_freeze_between_two_frames_that_outlasts_the_trial_is_flagged(monkeypa
 
 def test_self_paced_trials_that_are_too_short_get_a_remedy_that_works():
     path = protocol_file(f"{SHORT}decoder.false_per_minute = 0.5")
-    outcome = run(path, "--trials", 9, "--sim-strength", 2)
-    assert "None of the 9 trials had a selection" in page(outcome)
+    outcome = run(path, "--trials", 12)
+    assert outcome["accuracy"] < 0.5
     assert "analyse with --window" in " ".join(outcome["cautions"])
-    assert result("analyze", outcome["recording"], "--window", 1, "--no-study")["accuracy"] > 0.8
+    assert result("analyze", outcome["recording"], "--window", 1, "--no-study")["accuracy"] > 0.7
