@@ -1,5 +1,6 @@
 """Mental tasks and event-locked detection on real EEG."""
 
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,10 @@ from typing import Any
 import mne
 import numpy as np
 from _common import SCRATCH, flickerlab, recordings, run_parts, table
-from mne.decoding import CSP
 from pyriemann.estimation import Covariances
+from pyriemann.geometry.base import invsqrtm
+from pyriemann.geometry.mean import mean_riemann
+from pyriemann.spatialfilters import CSP
 from pyriemann.tangentspace import TangentSpace
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
@@ -30,8 +33,8 @@ SETS = {
     "left/right": ("imagery/S001R0[48].edf", "imagery/S001R12.edf"),
     "fists/feet": ("imagery/S001R06.edf", "imagery/S001R1[04].edf"),
 }
-REFIT_EVERY = 20  # trials, for the peers that learn
-Trials = tuple[Array, Array]  # EEG and labels
+REMEMBERED = 40  # earlier trials that a peer re-centres on, as Flickerlab does
+Trials = tuple[Array, Array]  # covariances and labels
 
 
 def files(name: str) -> list:
@@ -74,51 +77,79 @@ def shuffled() -> None:
 def peers_trials(path: Path) -> Trials:
     """The same 3 s as Flickerlab gets, after the customary zero-phase filter of 8 to 30 Hz."""
     epochs = mne.read_epochs(path, verbose="error").filter(8, 30, method="iir", verbose="error")
-    return 1e6 * epochs.get_data(tmin=0.5, tmax=3.5), epochs.events[:, 2]
+    eeg = 1e6 * epochs.get_data(tmin=0.5, tmax=3.5)
+    return Covariances("oas").transform(eeg), epochs.events[:, 2]
 
 
 def joined(parts: list[Trials]) -> Trials:
-    return np.concatenate([eeg for eeg, _ in parts]), np.concatenate([y for _, y in parts])
+    covariances, labels = zip(*parts, strict=True)
+    return np.concatenate(covariances), np.concatenate(labels)
 
 
-def as_covariances(trials: Trials) -> Trials:
-    return Covariances("oas").transform(trials[0]), trials[1]
+def centred(covariances: Array, centres: Array) -> Array:
+    whitening = invsqrtm(centres)
+    return whitening @ covariances @ whitening
 
 
-def recentred(trials: Trials) -> Trials:
-    """On the mean of the whole session, which a live run cannot know."""
-    return TangentSpace().fit_transform(as_covariances(trials)[0]), trials[1]
+def as_recorded(session: Trials, start: Array | None = None) -> Trials:
+    return session
 
 
-PEERS: dict[str, tuple[Callable[[Trials], Trials], Callable[[], Any]]] = {
-    "pyRiemann's tangent space": (
-        as_covariances,
-        lambda: make_pipeline(TangentSpace(), LogisticRegression()),
-    ),
-    "The same, re-centred on each whole session": (recentred, LogisticRegression),
-    "MNE's CSP with LDA": (
-        lambda trials: trials,
-        lambda: make_pipeline(CSP(3, log=True), LinearDiscriminantAnalysis()),
-    ),
+def on_whole_session(session: Trials, start: Array | None = None) -> Trials:
+    """A live run cannot know this centre, but a finished calibration can."""
+    covariances, labels = session
+    return centred(covariances, mean_riemann(covariances)), labels
+
+
+def on_earlier_trials(session: Trials, start: Array) -> Trials:
+    """The training's centre, `start`, counts as one trial before the first."""
+    covariances, labels = session
+    seen = np.concatenate([start[None], covariances])
+    ends = range(1, len(seen))
+    centres = [mean_riemann(seen[max(0, end - REMEMBERED) : end]) for end in ends]
+    return centred(covariances, np.array(centres)), labels
+
+
+PEERS: dict[str, Callable[[], Any]] = {
+    "Tangent space": lambda: make_pipeline(TangentSpace(), LogisticRegression()),
+    "CSP with LDA": lambda: make_pipeline(CSP(3), LinearDiscriminantAnalysis()),
+}
+# How the training sessions are re-centred, and how the tested ones are.
+CENTRINGS = {
+    "on earlier trials": (on_whole_session, on_earlier_trials),
+    "on each whole session": (on_whole_session, on_whole_session),
+    "not at all": (as_recorded, as_recorded),
 }
 
 
-def peer_accuracies(name: str, folder: Path) -> list[float]:
+def prepared(training: list[Trials], tested: list[Trials], centring: str) -> tuple[Trials, Trials]:
+    for_training, for_testing = CENTRINGS[centring]
+    start = mean_riemann(joined(training)[0])
+    return (
+        joined([for_training(session) for session in training]),
+        joined([for_testing(session, start) for session in tested]),
+    )
+
+
+def right_while_learning(peer: Any, training: Trials, tested: Trials) -> float:
+    """Each tested trial is scored by a fit on all trials before it."""
+    covariances, labels = joined([training, tested])
+    hits = []
+    for known in range(len(training[1]), len(labels)):
+        peer.fit(covariances[:known], labels[:known])
+        hits.append(peer.predict(covariances[[known]])[0] == labels[known])
+    return float(np.mean(hits))
+
+
+def peer_accuracies(peer: Any, centring: str, folder: Path) -> list[float]:
     """From session 1, from the other people, and from session 1 with the trials so far."""
-    prepare, new = PEERS[name]
-    data = {p: [prepare(peers_trials(path)) for path in sessions(folder, p)] for p in PEOPLE}
+    data = {p: [peers_trials(path) for path in sessions(folder, p)] for p in PEOPLE}
     rows = []
     for person, (first, *later) in data.items():
-        others = joined([part for other in PEOPLE if other != person for part in data[other]])
-        eeg, labels = joined([first, *later])
-        learning = [
-            new()
-            .fit(eeg[:known], labels[:known])
-            .score(eeg[known : known + REFIT_EVERY], labels[known : known + REFIT_EVERY])
-            for known in range(len(first[1]), len(labels), REFIT_EVERY)
-        ]
-        fixed = [new().fit(*training).score(*joined(later)) for training in (first, others)]
-        rows.append([*fixed, np.mean(learning)])
+        others = [session for other in PEOPLE if other != person for session in data[other]]
+        own, pooled = prepared([first], later, centring), prepared(others, later, centring)
+        fixed = [peer.fit(*training).score(*tested) for training, tested in (own, pooled)]
+        rows.append([*fixed, right_while_learning(peer, *own)])
     return list(100 * np.mean(rows, axis=0))
 
 
@@ -135,9 +166,10 @@ def other_sessions() -> None:
         means = {way: float(np.mean([person[way] for person in found])) for way in found[0]}
         rows = [[way, *(person[way] for person in found), mean] for way, mean in means.items()]
         table(f"Sessions 2 to 5, {title} labels, % right", ["riemann", *PEOPLE, "Mean"], rows)
-        rows = [["riemann", *(means[way] for way in compared)]]
-        rows += [[name, *peer_accuracies(name, folder)] for name in PEERS]
-        table(f"Beside the peers, {title} labels", ["Decoder", *compared], rows)
+        rows = [["riemann", "on earlier trials", *(means[way] for way in compared)]]
+        for centring, (name, new) in itertools.product(CENTRINGS, PEERS.items()):
+            rows.append([name, centring, *peer_accuracies(new(), centring, folder)])
+        table(f"Beside pyRiemann, {title} labels", ["Decoder", "Re-centred", *compared], rows)
 
 
 def detection() -> None:

@@ -11,6 +11,7 @@ from flickerlab.analysis import Adaptive, itr
 from flickerlab.analysis.signal._filters import FilterSpec, StreamFilter
 from flickerlab.app.core._channels import OCCIPITAL, pick
 from flickerlab.app.files._reader import read_recording
+from flickerlab.protocols._files import load_protocol
 from support.screen_flicker import (
     CONFIDENT,
     KEYPAD_CYCLES,
@@ -126,12 +127,15 @@ def keypad() -> None:
 
 
 def confident() -> None:
-    results = [analyze(path, *LOCKED, *CONFIDENT) for path in TWELVE]
-    right, seconds = np.array([(found["accuracy"], found["seconds"]) for found in results]).T
-    rate = np.mean([itr(12, a, s + 1) for a, s in zip(right, seconds, strict=True)])
-    print(
-        f"\nssvep-twelve at 0.99: {right.mean():.1%} in {seconds.mean():.2f} s, {rate:.1f} bit/min"
-    )
+    """At the speller's default, and at 0.99. The epochs last 4 s."""
+    rows = []
+    for confidence in (load_protocol("speller").confidence, 0.99):
+        rule = ("--confidence", confidence, "--window", 4)
+        results = [analyze(path, *LOCKED, *rule) for path in TWELVE]
+        right, seconds = np.array([(found["accuracy"], found["seconds"]) for found in results]).T
+        rate = np.mean([itr(12, a, s + 1) for a, s in zip(right, seconds, strict=True)])
+        rows.append([str(confidence), 100 * right.mean(), f"{seconds.mean():.2f}", rate])
+    table("ssvep-twelve, no calibration", ["Confidence", "% right", "s", "bit/min"], rows)
 
 
 def spoilt() -> None:

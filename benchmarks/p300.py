@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,15 @@ from sklearn.pipeline import make_pipeline
 
 from flickerlab.analysis import P300
 from flickerlab.app import analyze, load_raw
+from flickerlab.protocols._files import load_protocol
 from flickerlab.protocols._p300 import matrix_lines
 from support.public_spellers import epochs_of, flashes_of, rows_of, second_run
-from support.self_taught import RUNS, letters_of, runs_apart, typed_at_rest, without_model
+from support.self_taught import RUNS, Letter, letters_of, runs_apart, typed_at_rest, without_model
 
 PEOPLE = sorted(recordings("p300-speller/*.mat"), key=lambda path: int(path.stem[1:]))
 NAMES = [path.stem for path in PEOPLE]
 BAND = signal.butter(4, (1, 16), "bandpass", fs=256, output="sos")
+DEFAULT_RULE = ("--confidence", load_protocol("p300-speller").confidence)
 
 
 def area(path: Path, xdawn_filters: int | None) -> float:
@@ -90,31 +93,47 @@ def umm(path: Path, runs: tuple[str, ...], n_flashes: int) -> int:
     return right
 
 
+def outcomes(decoder: str, people: list[list[Letter]]) -> list[list[object]]:
+    """Rows that count each person's letters, and then everyone's."""
+    kinds: dict[str, Callable[[Letter], bool]] = {
+        "right": lambda letter: letter.right,
+        "wrong": lambda letter: letter.typed and not letter.right,
+        "no key": lambda letter: not letter.typed,
+        "typed early": lambda letter: letter.early,
+        "early and right": lambda letter: letter.early and letter.right,
+    }
+    counts = {kind: [sum(map(is_so, own)) for own in people] for kind, is_so in kinds.items()}
+    return [[f"{decoder}: {kind}", *own, sum(own)] for kind, own in counts.items()]
+
+
+def flashes_needed(people: list[list[Letter]]) -> list[list[object]]:
+    rows = []
+    for name, part in (("first five", slice(5)), ("last five", slice(5, None)), ("all", slice(10))):
+        means = [np.mean([letter.flashes for letter in own[part]]) for own in people]
+        rows.append([f"Default: flashes a letter, {name}", *means, np.mean(means)])
+    return rows
+
+
 def no_model() -> None:
-    """Both runs of each person, without labels, in the order recorded and in the other."""
+    """Both runs of each person, without labels, in the order recorded and in the other.
+
+    The first rows have the speller's default rule. `analyze` alone would use all flashes.
+    """
     for runs in (RUNS, RUNS[::-1]):
         files = [runs_apart(path, SCRATCH, runs) for path in PEOPLE]
-        whole, early = (
-            [letters_of(without_model(own, SCRATCH, *rule)) for own in files]
-            for rule in ((), ("--confidence", 0.95))
-        )
-        rows = [
-            ["Right, all flashes", *(sum(one.right for one in own) for own in whole)],
-            ["UMM, all flashes", *(umm(path, runs, 180) for path in PEOPLE)],
-            ["UMM, 90 flashes", *(umm(path, runs, 90) for path in PEOPLE)],
-            ["Right at 0.95", *(sum(one.right for one in own) for own in early)],
-            ["Wrong at 0.95", *(sum(one.typed and not one.right for one in own) for own in early)],
-            ["Typed early", *(sum(one.early for one in own) for own in early)],
-            ["Early and right", *(sum(one.early and one.right for one in own) for own in early)],
-            ["Flashes, first five", *(np.mean([one.flashes for one in own[:5]]) for own in early)],
-            ["Flashes, last five", *(np.mean([one.flashes for one in own[5:]]) for own in early)],
-        ]
-        table(f"Ten letters with no model: {', then '.join(runs)}", ["", *NAMES], rows)
+        default = [letters_of(without_model(own, SCRATCH, *DEFAULT_RULE)) for own in files]
+        whole = [letters_of(without_model(own, SCRATCH)) for own in files]
+        rows = outcomes("Default", default) + flashes_needed(default)
+        for count in (180, 90):
+            right = [umm(path, runs, count) for path in PEOPLE]
+            rows.append([f"UMM, {count} flashes: right; the others are wrong", *right, sum(right)])
+        rows += outcomes("All flashes", whole)[:3]
+        table(f"Ten letters with no model: {', then '.join(runs)}", ["", *NAMES, "All"], rows)
 
 
 def at_rest() -> None:
     """With no model, on resting EEG with made-up flashes."""
-    attempts = typed_at_rest(recordings("resting/*.edf"), SCRATCH, "--confidence", 0.95)
+    attempts = typed_at_rest(recordings("resting/*.edf"), SCRATCH, *DEFAULT_RULE)
     print(f"\nAt rest, a key was typed in {sum(attempts)} of {len(attempts)} attempts")
 
 
