@@ -6,6 +6,7 @@ import itertools
 import json
 import os
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -42,6 +43,17 @@ def flickerlab(*arguments: object) -> Any:
     if status:
         sys.exit(errors.getvalue())
     return json.loads(output.getvalue())
+
+
+def source_at(commit: str) -> Path:
+    """A folder from which Python imports Flickerlab as it was at that commit."""
+    package = SCRATCH / commit / "flickerlab"
+    package.mkdir(parents=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=package, check=True)
+    # A regular package, so that none of the installed folders joins it.
+    (package / "__init__.py").touch()
+    return package.parent
 
 
 def milliseconds(work: Callable[[], object], *, seconds: float = 0.5) -> float:

@@ -18,27 +18,47 @@ DRIFT, OFFSET = 20e-6, 700_000  # of the script's clock, which would otherwise b
 FREQUENCIES = [13 + 0.5 * step for step in range(8)]
 
 
-def cost(session: Session, window: object, targets: dict, pattern: str) -> float:
-    """Processor time a frame in ms, in all of this process's threads."""
+class Undrawn:
+    """Before a stimulus's class, it lets its drawing be switched off."""
+
+    is_drawn = True
+
+    def draw(self) -> None:
+        if self.is_drawn:
+            super().draw()
+
+
+def costs(session: Session, window: object, targets: dict, pattern: str) -> list[float]:
+    """In ms: `start` after a change and without one, and the processor time of a frame."""
     menu = session.menu(targets, None if pattern == "code" else FREQUENCIES, pattern=pattern)
-    menu.start("rest", seconds=60, stop_on_selection=False)
+    first, starts = next(iter(targets.values())), []
+    for turn in (1, 0):
+        menu.stop()
+        first.ori += turn
+        before = time.perf_counter()
+        menu.start("rest", seconds=60, stop_on_selection=False)
+        starts.append(time.perf_counter() - before)
+    Undrawn.is_drawn = False  # the script would draw without Flickerlab too
     before = time.process_time()
     for _ in range(FRAMES):
         menu.draw()
         window.flip()
     spent = time.process_time() - before
+    Undrawn.is_drawn = True
     menu.stop()
-    return 1000 * spent / FRAMES
+    return [1000 * seconds for seconds in (*starts, spent / FRAMES)]
 
 
 def main(minutes: float) -> None:
     start_virtual_display()
     window = open_window(windowed=True)
-    from psychopy import visual
+    from psychopy.visual.grating import GratingStim
 
-    targets = {str(hertz): visual.GratingStim(window, size=50) for hertz in FREQUENCIES}
-    for stimulus in targets.values():
-        stimulus.draw = lambda: None  # the script would draw and flip without Flickerlab too
+    grating = type("Grating", (Undrawn, GratingStim), {})
+    targets = {
+        str(hertz): grating(window, size=100, pos=(240 * (hertz - 14.75), 0))
+        for hertz in FREQUENCIES
+    }
     flips: list[float] = []
     window.flip = lambda: flips.append(pylsl.local_clock())
     SharedClock.__init__.__defaults__ = (lambda: OFFSET + (1 + DRIFT) * time.perf_counter(),)
@@ -46,8 +66,9 @@ def main(minutes: float) -> None:
         flips.clear()
         end = time.monotonic() + 60 * minutes
         patterns = ("on-off", "code", "reversing", "sinusoid")
-        rows = [[pattern, f"{cost(session, window, targets, pattern):.2f}"] for pattern in patterns]
-        table("Eight targets, without drawing", ["Pattern", "ms a frame"], rows)
+        rows = [[p, *(f"{ms:.2f}" for ms in costs(session, window, targets, p))] for p in patterns]
+        header = ["Pattern", "Start after a change", "Start", "A frame, without drawing"]
+        table("Eight targets, ms", header, rows)
         session.menu(targets, FREQUENCIES).choose(seconds=1)
         while time.monotonic() < end:
             window.flip()

@@ -11,11 +11,11 @@ from _common import (
     COMMAND,
     LED_FLAGS,
     RELEASE,
-    ROOT,
     SCRATCH,
     milliseconds,
     recordings,
     run_parts,
+    source_at,
     table,
 )
 from _peers import HOMES, ask
@@ -115,15 +115,9 @@ def feedback_delay() -> None:
 
 def analysis() -> None:
     """`analyze` with its default flags, on four files, beside the last release's."""
-    package = SCRATCH / "released" / "flickerlab"
-    package.mkdir(parents=True)
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=package, check=True)
-    # A regular package, so that none of the installed folders joins it.
-    (package / "__init__.py").touch()
     paths = recordings("ssvep-led/*/*_raw.fif")[:4]
     command = [*COMMAND, "analyze", *paths, *LED_FLAGS, "--out", SCRATCH]
-    times: dict[Path, list[float]] = {package.parent: [], SCRATCH: []}
+    times: dict[Path, list[float]] = {source_at(RELEASE): [], SCRATCH: []}
     for _, folder in itertools.product(range(6), times):
         start = time.perf_counter()
         subprocess.run(command, cwd=folder, capture_output=True, check=True)

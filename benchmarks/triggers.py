@@ -37,8 +37,8 @@ if __name__ == "__main__":
         )
     ]
     codes, flips, places = map(np.array, zip(*due, strict=True))
-    assert box.received == [byte for code in codes for byte in (code, 0)]
-    rises, falls = np.array(box.times[::2]), np.array(box.times[1::2])
+    assert box.received == [0, *(byte for code in codes for byte in (code, 0))]
+    rises, falls = np.array(box.times[1::2]), np.array(box.times[2::2])
     rows = [
         row("From the flip to its first code", (rises - flips)[places == 0]),
         row("From the flip to its second code", (rises - flips)[places == 1]),
