@@ -13,7 +13,7 @@ from flickerlab.app.core._model import load_model
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
 from support.cli import Running, refusal, result
 from support.files import TARGETS, flicker_file
-from support.virtual import presses, protocol_with, run_virtually
+from support.virtual import presses, protocol_with, run_virtually, targets_of
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +81,9 @@ def test_a_model_works_with_any_number_of_harmonics(calibrated_with, used_with):
     protocol = protocol_with("ssvep-calibration", decoder__harmonics=calibrated_with, **quick)
     path = result("calibrate", run_virtually(protocol, trials=10).path, "--window", 2)["model"]
     assert max(load_model(Path(path)).arrays["orders"]) == (calibrated_with or 4)
-    use = protocol_with("five-letters", decoder={"harmonics": used_with})
+    use = protocol_with(
+        "five-letters", targets=targets_of("ssvep-calibration"), decoder={"harmonics": used_with}
+    )
     trials = recorded_trials(run_virtually(use, trials=2, model=path, seed=2))
     assert [trial.selected for trial in trials] == ["A", "B"]
 
@@ -100,7 +102,7 @@ def test_templates_line_up_whether_or_not_the_display_lag_is_applied(then, now):
 
 def test_the_latest_model_is_offered_and_used_only_when_accepted(calibrated, capsys):
     options = {"out": calibrated[0], "participant": "p1", "trials": 5}
-    protocol = protocol_with("five-letters", decoder={})
+    protocol = protocol_with("five-letters", targets=targets_of("ssvep-calibration"), decoder={})
     without = run_virtually(protocol, **options)
     assert without.session.model is None
     assert calibrated[2]["model"] in capsys.readouterr().err
@@ -123,7 +125,10 @@ def test_nobody_else_is_offered_the_model(calibrated):
     [
         ({"sfreq": 500}, "EEG at 500 Hz, but here it is at 256 Hz"),
         ({"channels": ["C3", "O1"]}, "C3 cannot be found"),
-        ({"frequencies": [15, 12, 10, 9, 7.5]}, "15, 12, 10, 9, 7.5 Hz, but here they are 15,"),
+        (
+            {"frequencies": [15, 17.8, 13.4, 19, 20.7]},
+            "15, 17.8, 13.4, 19, 20.7 Hz, but here they are 15,",
+        ),
         ({"reversing": True}, "reversing patterns"),
         ({"version": 2}, "Update Flickerlab"),
         ({"arrays": {}}, "damaged"),

@@ -204,3 +204,8 @@ def presses(*timed):
     """Keys for `run_virtually`, from (time, key) pairs."""
     waiting = deque(timed)
     return lambda time: [waiting.popleft()[1]] if waiting and time >= waiting[0][0] else []
+
+
+def targets_of(name):
+    """Those of a built-in protocol, for `protocol_with`."""
+    return [target.model_dump() for target in load_protocol(name).targets]

@@ -19,7 +19,7 @@ from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._ssvep import SsvepDecoder
 from support.cli import result
 from support.data import recordings
-from support.virtual import protocol_with, run_virtually
+from support.virtual import protocol_with, run_virtually, targets_of
 
 FREQUENCIES = [15, 12, 10, 60 / 7, 7.5]
 
@@ -27,7 +27,9 @@ FREQUENCIES = [15, 12, 10, 60 / 7, 7.5]
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
     recording = run_virtually(
-        protocol_with("ssvep-calibration", trials__order="listed"),
+        protocol_with(
+            "ssvep-calibration", trials__order="listed", targets=targets_of("five-letters")
+        ),
         trials=5,
         out=tmp_path_factory.mktemp("clean"),
     )
