@@ -35,12 +35,12 @@ class Centre:
 
     @classmethod
     def in_state(cls, state: State, shape: tuple[int, ...]) -> "Centre | None":
-        if "centre" not in state:
+        if not checked(state, "centred", []):
             return None
         return cls(checked(state, "centre", shape), float(checked(state, "spread", [])))
 
     def as_state(self) -> dict[str, Array]:
-        return {"centre": self.covariances, "spread": np.array(self.spread)}
+        return {"centred": np.array(1), "centre": self.covariances, "spread": np.array(self.spread)}
 
 
 class RunningCentre:

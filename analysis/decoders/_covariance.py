@@ -30,6 +30,10 @@ class CovarianceDecoder(TaskDecoder):
         self.sfreq = sfreq
         self.bands = bands
 
+    def get_state(self) -> dict[str, Array]:
+        # If the trials were re-centred, their `Centre` is laid over this.
+        return super().get_state() | {"centred": np.array(0)}
+
     def filters(self) -> FilterSpec:
         return FilterSpec(tuple((low, high) for low, high in self.bands), MAINS)
 
@@ -135,12 +139,7 @@ class Riemann(CovarianceDecoder):
         return {**fitted, "bands": np.array(self.filters().bands)}
 
     def _restore(self, state: State, n_channels: int, n_classes: int) -> None:
-        if "bands" in state:
-            self.bands = tuple(
-                (low, high) for low, high in checked(state, "bands", [None, 2]).tolist()
-            )
-        elif super().filters().bands == _FILTER_BANK:  # the default was another when it was made
-            self.bands = _MU_AND_BETA
+        self.bands = tuple((low, high) for low, high in checked(state, "bands", [None, 2]).tolist())
         shape = [len(self.bands), n_channels, n_channels]
         self.mean_ = checked(state, "mean", shape)
         self._refer_to(checked(state, "references", shape))

@@ -14,9 +14,9 @@ from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders._table import BUILT_IN
 from flickerlab.analysis.signal._sites import site_of
 from flickerlab.app.core._channels import Channel, find_channel, pick
+from flickerlab.app.core._migration import MODEL_VERSION, migrated
 from flickerlab.app.core._naming import possible_labels
 
-FORMAT_VERSION = 1
 MAX_BYTES = 200_000_000
 _MOST_SPELT_OUT = 100_000
 
@@ -39,7 +39,7 @@ class Model(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     format: Literal["flickerlab-model"] = "flickerlab-model"
-    version: int = FORMAT_VERSION
+    version: int = MODEL_VERSION
     decoder: str
     kind: str | None = None  # of its paradigm; SSVEP and mental tasks are told by `frequencies`
     participant: str | None = None
@@ -189,11 +189,8 @@ def load_model(path: Path) -> Model:
         )
     try:
         stored = json.loads(path.read_bytes()) if path.stat().st_size < MAX_BYTES else {}
-        if stored["format"] == "flickerlab-model" and stored["version"] > FORMAT_VERSION:
-            raise FlickerlabError(
-                f"{path} has model format {stored['version']}, and this Flickerlab reads up to "
-                f"{FORMAT_VERSION}. Update Flickerlab."
-            )
+        if stored["format"] == "flickerlab-model":
+            stored = migrated(stored, str(path))
         return Model.model_validate(stored)
     except FlickerlabError:
         raise

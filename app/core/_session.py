@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field, SerializeAsAny, ValidationError
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._channels import Channel
+from flickerlab.app.core._migration import migrated
 from flickerlab.app.core._model import Model
 from flickerlab.protocols._base import BaseProtocol
 from flickerlab.protocols._files import parse_protocol
@@ -92,6 +93,8 @@ def parse_session(text: str, source: str) -> SessionInfo:
                 f"{source} has recording format {stored['format']}, and this Flickerlab reads up "
                 f"to {FORMAT_VERSION}. Update Flickerlab."
             )
+        if stored.get("model"):
+            stored["model"] = migrated(stored["model"], source)
         protocol = parse_protocol(stored["protocol"], source=source)
         return SessionInfo.model_validate({**stored, "protocol": protocol, "decoder_file": None})
     except (json.JSONDecodeError, KeyError, TypeError, ValidationError) as error:

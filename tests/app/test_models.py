@@ -130,7 +130,7 @@ def test_nobody_else_is_offered_the_model(calibrated):
             "15, 17.8, 13.4, 19, 20.7 Hz, but here they are 15,",
         ),
         ({"reversing": True}, "reversing patterns"),
-        ({"version": 2}, "Update Flickerlab"),
+        ({"version": 3}, "Update Flickerlab"),
         ({"arrays": {}}, "damaged"),
     ],
 )

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flickerlab.analysis import Adaptive
+from flickerlab.analysis import Adaptive, FlickerlabError
 from flickerlab.app.core._model import load_model
+from flickerlab.app.core._session import parse_session
 from flickerlab.app.core._word_lists import read_words
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.offline._replay import run_through
@@ -28,6 +29,18 @@ V1 = Path(__file__).parent / "v1"  # simulated
 SPELLERS = Path(__file__).parent / "v1-bd8f6e3"  # as that commit wrote them, with its added keys
 V0_3 = Path(__file__).parent / "v1-ee9c819"  # likewise; `results.json` is what that release found
 RESULTS = json.loads((V0_3 / "results.json").read_text(encoding="utf-8"))
+MODELS = sorted(
+    path for path in V1.parent.glob("v1*/*.json") if path.stem not in ("scores", "results")
+)
+
+
+def stored_in(path):
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def model_from(stored):
+    Path("model.json").write_text(json.dumps(stored), encoding="utf-8")
+    return load_model(Path("model.json"))
 
 
 def released_scores(decoder):
@@ -158,8 +171,6 @@ def test_a_spellers_recording_model_and_protocol(name, shape, total, n_events, n
     assert [(t.label, t.selected) for t in recorded_trials(recording)] == [("H", "H")]
     assert recording.session.protocol == load_protocol(SPELLERS / f"{name}.toml")
     assert recording.session.model == load_model(model)
-    stored = json.loads(model.read_text(encoding="utf-8"))
-    assert stored.items() <= load_model(model).model_dump(mode="json").items()
     decoded = result("analyze", recording.path, "--model", model, "--no-study")["selections"]
     assert [selection["target"] for selection in decoded] == ["H"]
 
@@ -194,10 +205,54 @@ def test_a_model_of_0_3_gives_its_released_decisions(name):
     assert decisions(V0_3 / f"{name}.xdf", *flags) == RESULTS[name]["with_model"]
 
 
-@pytest.mark.parametrize("name", ["speller", "cvep-select", "p300-speller", "ssvep-calibration"])
-def test_a_model_of_0_3_keeps_all_that_it_stored(name):
-    stored = json.loads((V0_3 / f"{name}.json").read_text(encoding="utf-8"))
-    assert stored.items() <= load_model(V0_3 / f"{name}.json").model_dump(mode="json").items()
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_model_keeps_all_that_it_stored_and_is_migrated_once(path):
+    stored, model = stored_in(path), load_model(path)
+    loaded = model.model_dump(mode="json")
+    assert (stored.pop("version"), loaded["version"]) == (1, 2)
+    assert stored.pop("arrays").items() <= loaded["arrays"].items()
+    assert stored.items() <= loaded.items()
+    assert model_from(loaded) == model
+
+
+def test_a_model_that_does_not_say_where_its_targets_stood_keeps_its_phases_anywhere():
+    model = load_model(V1 / "adaptive-phases.json")
+    decoder = Adaptive(model.frequencies, model.sfreq, scan_delays=[-0.006, 0, 0.003, 0.006])
+    decoder.set_state(model.state())
+    assert decoder.get_state()["amplitudes"] == pytest.approx(model.state()["amplitudes"])
+
+
+def test_the_model_of_a_subclass_of_adaptive_is_migrated_too():
+    path = V1 / "adaptive-phases.json"
+    own = model_from(stored_in(path) | {"decoder": "my.py:Mine"})
+    assert own.arrays == load_model(path).arrays
+
+
+@pytest.mark.parametrize("name", ["response", "looks"])
+@pytest.mark.parametrize("damage", [None, "text", [], [[1], 2], {"shape": 1}])
+def test_a_damaged_model_of_version_1_is_refused(name, damage):
+    stored = stored_in(V1 / "adaptive.json")
+    stored["arrays"][name] = damage
+    model = model_from(stored)
+    with pytest.raises(FlickerlabError, match=f"'{name}' is damaged"):
+        Adaptive(model.frequencies, model.sfreq).set_state(model.state())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 3}, "Update Flickerlab"),
+        ({"arrays": [1]}, "damaged"),
+        ({"version": None}, "damaged"),
+    ],
+)
+def test_a_model_is_refused_alike_in_its_file_and_in_a_header(change, message):
+    stored = stored_in(V1 / "adaptive.json") | change
+    header = read_recording(V1 / "recording.xdf").session.model_dump(mode="json")
+    with pytest.raises(FlickerlabError, match=message):
+        model_from(stored)
+    with pytest.raises(FlickerlabError, match=message):
+        parse_session(json.dumps(header | {"model": stored}), "a.xdf")
 
 
 def test_a_word_list_of_0_3():

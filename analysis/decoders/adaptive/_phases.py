@@ -53,7 +53,8 @@ class Phases:
         for ours, theirs in columns.items():
             self.amplitudes[:, ours] = amplitudes[:, theirs]
             self.background[ours] = background[theirs] @ [1, 1j]
-        if "scan_delays" in state:  # the targets may stand elsewhere now
+        # The targets may stand elsewhere now. With no delays, it is not known where they stood.
+        if checked(state, "scan_delays", [None]).size:
             moved = self._lines.scan_delays - checked(state, "scan_delays", [targets])
             self.amplitudes *= self._lines.turned_by(moved)[:, :, None]
 

@@ -34,17 +34,15 @@ class Response:
 
     @classmethod
     def from_state(cls, lines: Lines, state: State) -> "Response":
-        """A state without `orders` holds patterns only, for the first few harmonics."""
         _, count, n_channels, _, _ = checked(state, "response", [None] * 5).shape
-        stored = checked(state, "orders", [count]) if "orders" in state else np.arange(count) + 1
+        stored = checked(state, "orders", [count])
         matches = np.argwhere(lines.orders[:, None] == stored)
         columns = {int(ours): int(theirs) for ours, theirs in matches}
         response = cls(lines, n_channels)
         response.patterns.set_state(state, columns)
-        if "orders" in state:
-            response.phases.set_state(state, columns)
-            response.locked_odds = float(checked(state, "locked_odds", []))
-        if "products" in state and np.array_equal(stored, lines.orders):
+        response.phases.set_state(state, columns)
+        response.locked_odds = float(checked(state, "locked_odds", []))
+        if checked(state, "rows", []) and np.array_equal(stored, lines.orders):
             response.background = _background_in(state, lines.hertz.size, n_channels)
         if not response._is_sound():
             raise FlickerlabError("The model's sums are damaged. Calibrate again.")
@@ -52,9 +50,9 @@ class Response:
 
     def get_state(self) -> dict[str, Array]:
         own = {"orders": self.lines.orders, "locked_odds": np.array(self.locked_odds)}
+        own["rows"] = np.array(self.background.rows if self.background else 0.0)
         if self.background:
             own["products"] = self.background.products
-            own["rows"] = np.array(self.background.rows)
             own["line_products"] = as_pairs(self.background.line_products)
             own["line_seconds"] = np.array(self.background.line_seconds)
         return {**self.patterns.get_state(), **self.phases.get_state(), **own}

@@ -87,7 +87,7 @@ def _responses(frequencies: list[float], reversing: bool) -> list[float]:
 
 
 def _at_the_middle(setup: SsvepSetup, state: State) -> Learned:
-    """As if the targets had stood in the middle of the screen. It completes an older state too."""
+    """As if the targets had stood in the middle of the screen."""
     decoder = replace(setup, scan_delays=()).new_decoder()
     decoder.set_state(state)
     return Learned(_responses(list(setup.frequencies), setup.reversing), decoder.get_state())
