@@ -38,4 +38,5 @@ def whitening_filter(products: Array, n_channels: int, floor: float) -> Array:
     noise = np.kron(np.eye(lags), floor * covariance_of_steps(products, n_channels))
     prediction = np.linalg.solve(products[past, past] + noise, products[past, now])
     errors = np.hstack([-prediction.T, np.eye(n_channels)])
+    # The symmetric root keeps a response in its place from one fit to the next.
     return np.asarray(inverse_root(errors @ products @ errors.T) @ errors)

@@ -1,7 +1,7 @@
-"""Covariances as vectors: pyRiemann's tangent space at the identity holds their logarithms."""
+"""Covariances as vectors: their logarithms, in which distances are Euclidean.
 
-from functools import cache
-from typing import Any
+pyRiemann is slow to import, so that waits until it is needed.
+"""
 
 import numpy as np
 
@@ -10,19 +10,15 @@ from flickerlab.analysis._types import Array
 
 def logarithms(covariances: Array) -> Array:
     """From (..., channels, channels) to (..., elements)."""
-    size = covariances.shape[-1]
-    vectors = _space(size).transform(covariances.reshape(-1, size, size))
-    return np.asarray(vectors.reshape(*covariances.shape[:-2], -1))
+    from pyriemann.geometry.base import logm
+    from pyriemann.geometry.tangentspace import upper
+
+    return np.asarray(upper(logm(covariances)))
 
 
 def exponentials(logs: Array) -> Array:
-    """From (bands, elements) to (bands, channels, channels)."""
-    size = int(np.sqrt(2 * logs.shape[1]))  # there are size × (size + 1) / 2 elements
-    return np.asarray(_space(size).inverse_transform(logs))
+    """From (..., elements) to (..., channels, channels)."""
+    from pyriemann.geometry.base import expm
+    from pyriemann.geometry.tangentspace import unupper
 
-
-@cache
-def _space(n_channels: int) -> Any:
-    from pyriemann.tangentspace import TangentSpace
-
-    return TangentSpace({"mean": "euclid", "map": "riemann"}).fit(np.eye(n_channels)[None])
+    return np.asarray(expm(unupper(logs)))

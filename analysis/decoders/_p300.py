@@ -213,7 +213,7 @@ def _shrunk_covariances(epochs: Array) -> Array:
 
 
 def _tangent_vectors(covariances: Array, reference: Array) -> Array:
-    """As pyRiemann's `TangentSpace` gives them, which cannot take a reference without a fit."""
+    """As pyRiemann's `tangent_space` gives them, whose checks would slow each live flash."""
     root = inverse_root(reference)
     values, vectors = np.linalg.eigh(root @ covariances @ root)
     logarithms = vectors * np.log(values)[:, None] @ vectors.transpose(0, 2, 1)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from flickerlab.analysis._types import Array
-from flickerlab.analysis.decoders._algebra import inverse_root, invertible
+from flickerlab.analysis.decoders._autoregression import whitening_filter
 
 RATE = 50.0  # Hz, about, of the rows; at less, the beta rhythm would fold onto the response
 ORDER = 3  # a longer memory would predict the response too, and take it away
@@ -76,12 +76,10 @@ def _principal_axes(samples: Array, weights: Array) -> Array:
 def _innovation_filter(components: Array, weights: Array) -> Array:
     """From a row to what its past does not predict, with unit covariance."""
     size = components.shape[1] // (ORDER + 1)
-    moments = invertible((components.T * weights) @ components)
-    prediction = np.linalg.solve(moments[size:, size:], moments[size:, :size])
-    errors = np.vstack([np.eye(size), -prediction])
-    covariance = errors.T @ moments @ errors / (len(components) - ORDER * size)
-    # The symmetric root keeps a response in its place from one fit to the next.
-    return np.asarray(errors @ inverse_root(covariance))
+    products = (components.T * weights) @ components / (len(components) - ORDER * size)
+    # These rows begin with the latest sample, and those of `whitening_filter` end with it.
+    flipped = whitening_filter(np.flip(products), size, floor=0)
+    return np.ascontiguousarray(np.flip(flipped).T)
 
 
 def _shared_taps(innovations: Array) -> Array:
