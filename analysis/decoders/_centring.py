@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from flickerlab.analysis._types import Array
-from flickerlab.analysis.decoders._log_space import exponentials, logarithms
 from flickerlab.analysis.decoders._state import State, checked
 
 MEMORY = 40  # trials
@@ -165,3 +164,20 @@ def _spread(logs: Array) -> float:
 
 def _squared_lengths(logs: Array) -> Any:
     return (logs**2).sum(axis=(-2, -1))
+
+
+def logarithms(covariances: Array) -> Array:
+    """From (..., channels, channels) to (..., elements)."""
+    # pyRiemann is slow to import, so that waits until it is needed.
+    from pyriemann.geometry.base import logm
+    from pyriemann.geometry.tangentspace import upper
+
+    return np.asarray(upper(logm(covariances)))
+
+
+def exponentials(logs: Array) -> Array:
+    """From (..., elements) to (..., channels, channels)."""
+    from pyriemann.geometry.base import expm
+    from pyriemann.geometry.tangentspace import unupper
+
+    return np.asarray(expm(unupper(logs)))

@@ -9,8 +9,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 
 from flickerlab.analysis._types import Array, Band
-from flickerlab.analysis.decoders._centring import completed, whole_trials
-from flickerlab.analysis.decoders._log_space import exponentials, logarithms
+from flickerlab.analysis.decoders._centring import completed, exponentials, logarithms, whole_trials
 from flickerlab.analysis.decoders._state import State, checked
 from flickerlab.analysis.decoders._task import TaskDecoder
 from flickerlab.analysis.signal._filters import MAINS, FilterSpec

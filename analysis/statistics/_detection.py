@@ -6,18 +6,16 @@ import numpy as np
 
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.statistics._coherence import (
-    MIN_EPOCHS,
-    coherence,
-    random_signs,
-    resampled_coherence,
-)
-from flickerlab.analysis.statistics._components import (
     COMPONENTS,
     FOLDS,
+    MIN_EPOCHS,
     as_real,
     best_component,
+    coherence,
     cross_fitted_filters,
     folds_of,
+    random_signs,
+    resampled_coherence,
 )
 
 _USUAL_FLIPS = 1999

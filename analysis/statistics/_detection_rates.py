@@ -8,11 +8,11 @@ from flickerlab.analysis._types import Array
 from flickerlab.analysis.statistics._coherence import (
     MIN_EPOCHS,
     coherence,
+    fit_filter,
     random_signs,
     random_subsets,
     resampled_coherence,
 )
-from flickerlab.analysis.statistics._components import fit_filter
 
 EPOCH_COUNTS = (10, 20, 30)
 FALSE_ALARMS = (0.05, 0.1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flickerlab.analysis._types import Array
-from flickerlab.analysis.statistics._components import as_real, whitening_of
+from flickerlab.analysis.statistics._coherence import as_real, whitening_of
 
 _FEWEST_EPOCHS = 4  # to estimate a response from
 _LARGEST_CHANGE = 0.9  # of the evidence in one epoch, so that one artefact cannot erase it

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from flickerlab.analysis import Riemann
-from flickerlab.analysis.decoders._centring import MEMORY, Centre, RunningCentre
+from flickerlab.analysis.decoders._centring import MEMORY, Centre, RunningCentre, logarithms
 from flickerlab.analysis.decoders._learning import Learner, hits_with_labels
-from flickerlab.analysis.decoders._log_space import logarithms
 from flickerlab.analysis.statistics._validation import learning_test
 
 

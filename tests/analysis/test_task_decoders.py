@@ -5,8 +5,7 @@ from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 
 from flickerlab.analysis import CSP, MLP, Committee, FlickerlabError, Riemann
-from flickerlab.analysis.decoders._mlp import band_powers
-from flickerlab.analysis.decoders._network import Network, powell_beale
+from flickerlab.analysis.decoders._mlp import Network, band_powers, powell_beale
 from flickerlab.analysis.signal._signal import Window
 from flickerlab.analysis.statistics._validation import CrossValidation, stratified_folds
 

@@ -14,14 +14,13 @@ from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders._flicker import USUAL_WINDOW, FlickerDecoder
 from flickerlab.analysis.decoders._inputs import as_labels, check_channels
 from flickerlab.analysis.decoders._state import State
-from flickerlab.analysis.decoders.adaptive._evidence import Look
+from flickerlab.analysis.decoders.adaptive._evidence import Look, chances
+from flickerlab.analysis.decoders.adaptive._expectations import LOOK_SECONDS
 from flickerlab.analysis.decoders.adaptive._fourier import GRAIN
 from flickerlab.analysis.decoders.adaptive._lines import Lines, lines_of
 from flickerlab.analysis.decoders.adaptive._montage import Montage
-from flickerlab.analysis.decoders.adaptive._patterns import LOOK_SECONDS
 from flickerlab.analysis.decoders.adaptive._response import Response
 from flickerlab.analysis.decoders.adaptive._tracker import HISTORY, Timing, Tracker
-from flickerlab.analysis.decoders.adaptive._wariness import chances
 from flickerlab.analysis.rules._confident import Confident
 from flickerlab.analysis.rules._decoding import SPARE_SECONDS, Decoding, Settings
 from flickerlab.analysis.rules._selector import Judgement, Rule, Selector, Span

@@ -2,14 +2,25 @@
 
 A vector autoregression whitens it over time and across channels. What that leaves at each line is
 then measured, and whitened in turn.
+
+An autoregression would learn to predict a strong sinusoid, and so cancel the very response that is
+sought. As in Thomson (1982), lines that pass an F-test are regressed out before the fit.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from flickerlab.analysis._types import Array
-from flickerlab.analysis.decoders._algebra import adjoint, inverse_root, level_of, lower_inverse
+from flickerlab.analysis.decoders._algebra import (
+    adjoint,
+    inverse_root,
+    level_of,
+    lower_inverse,
+    squared,
+    whitening_of,
+)
 from flickerlab.analysis.decoders._autoregression import (
     covariance_of_steps,
     lagged_rows,
@@ -17,7 +28,6 @@ from flickerlab.analysis.decoders._autoregression import (
     whitening_filter,
 )
 from flickerlab.analysis.decoders.adaptive._fourier import GRAIN, Waves
-from flickerlab.analysis.decoders.adaptive._steady import remove_steady_lines
 
 UPDATE = 2.0  # s between two updates
 MEMORY = 20.0  # s
@@ -30,6 +40,10 @@ _STEADY_SHARE = 0.6  # of what is steady at a line, which may be a response and 
 _ARTEFACT = 1.5  # times the usual power
 _WINDOW_SHARE = 0.75  # of a window's own covariance in its final whitening
 _FLANK = 4.0  # Hz from a line, where a rhythm on the line has died away
+
+_STEADY = 4.0  # times the F-ratio that the best line reaches in noise
+_FEWEST_GRAINS = 3
+_MOST_LINES = 6
 
 
 @dataclass(frozen=True)
@@ -85,7 +99,7 @@ class Background:
         cuts = range(len(rows) - length, length // 2, -length)
         pieces = np.split(rows, cuts[::-1])
         for piece in pieces:
-            remove_steady_lines(piece[::-1], size, self._waves, strictness)
+            _remove_steady_lines(piece[::-1], size, self._waves, strictness)
         self._add_to_autoregression(rows)
         self._fit_autoregression(lags)
         for piece in pieces:
@@ -199,3 +213,47 @@ class Background:
         white = _LINE_PRIOR * levels[:, None, None] * self._identity
         roots = np.linalg.cholesky((products + white) / total)
         self.line_whitening = lower_inverse(roots).astype(np.complex64)
+
+
+def _remove_steady_lines(rows: Array, n_channels: int, waves: Waves, strictness: Array) -> None:
+    """Change one piece's lagged `rows` in place. `strictness` scales each line's test."""
+    grains = len(rows) // waves.grain
+    if grains < _FEWEST_GRAINS:
+        return
+    rows = rows[: grains * waves.grain]
+    for _ in range(_MOST_LINES):
+        steps = steps_of(rows, n_channels)
+        white = steps @ whitening_of(steps.T @ steps).T
+        found = _steadiest(waves.grain_sums(white), strictness)
+        if found is None:
+            return
+        line, span = found
+        angles = 2 * np.pi * waves.cycles[line] * np.arange(len(rows))
+        sinusoids = np.array([np.cos(angles), np.sin(angles)]) * span.repeat(waves.grain)
+        rows -= sinusoids.T @ (np.linalg.pinv(sinusoids.T) @ rows)
+
+
+@lru_cache(maxsize=16)
+def _spans(grains: int) -> Array:
+    """A look may begin or end within a piece: (grains, spans), 1 where a span covers a grain."""
+    index, counts = np.arange(grains)[:, None], np.arange(_FEWEST_GRAINS, grains + 1)
+    return np.hstack([index < counts, index >= grains - counts[:-1]]).astype(np.float32)
+
+
+def _steadiest(by_grain: Array, strictness: Array) -> tuple[int, Array] | None:
+    """Of (lines, channels, grains): the strongest line that passes, and the grains it lasts."""
+    n_lines, n_channels, grains = by_grain.shape
+    spans = _spans(grains)
+    sums = (by_grain.reshape(-1, grains) @ spans).reshape(n_lines, n_channels, -1)
+    powers = squared(sums).sum(axis=1) / spans.sum(axis=0)  # (lines, spans)
+    lines = np.argsort(-powers.max(axis=1))[:_MOST_LINES]
+    best = powers[lines].argmax(axis=1)
+    covered, power = spans.T[best], powers[lines, best]
+    counts = covered.sum(axis=1)
+    # The F-ratio: the span's steady power over its grains' scatter, both along its pattern.
+    along = squared(np.einsum("lc,lcg->lg", sums[lines, :, best].conj(), by_grain[lines]))
+    steady = counts * power**2
+    scatter = ((along * covered).sum(axis=1) - steady) / (counts - 1)
+    in_noise = n_channels + np.log(n_lines * spans.shape[1])
+    passing = np.flatnonzero(steady > strictness[lines] * _STEADY * in_noise * scatter)
+    return (int(lines[passing[0]]), covered[passing[0]]) if len(passing) else None

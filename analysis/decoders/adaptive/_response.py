@@ -7,11 +7,19 @@ from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders._algebra import are_covariances
 from flickerlab.analysis.decoders._state import State, as_pairs, checked
 from flickerlab.analysis.decoders.adaptive._background import Sums
-from flickerlab.analysis.decoders.adaptive._evidence import Expectation, Hypothesis, Look
+from flickerlab.analysis.decoders.adaptive._evidence import (
+    Expectation,
+    Hypothesis,
+    Look,
+    discounted,
+)
+from flickerlab.analysis.decoders.adaptive._expectations import (
+    LOOK_SECONDS,
+    NEGLIGIBLE,
+    Patterns,
+    Phases,
+)
 from flickerlab.analysis.decoders.adaptive._lines import Lines
-from flickerlab.analysis.decoders.adaptive._patterns import LOOK_SECONDS, NEGLIGIBLE, Patterns
-from flickerlab.analysis.decoders.adaptive._phases import Phases
-from flickerlab.analysis.decoders.adaptive._wariness import discounted
 
 _SCALES = (0.25, 1.0, 4.0)  # a response may be this many times as strong as expected
 _MOST_SURE = 6.0  # log-odds that the phase is locked or not, so that a change is soon followed

@@ -13,18 +13,16 @@ from scipy.ndimage import uniform_filter1d
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders._autoregression import lagged_rows, steps_of
-from flickerlab.analysis.decoders.codes._design import (
-    RESPONSE_SECONDS,
-    regressors,
-    with_companions,
-)
 from flickerlab.analysis.decoders.codes._presence import Presence, WaryRule
 from flickerlab.analysis.decoders.codes._response import (
     LAGS,
+    RESPONSE_SECONDS,
     Sums,
     band_whitening,
     log_evidence,
+    regressors,
     whitening,
+    with_companions,
 )
 from flickerlab.analysis.rules._confident import posterior
 from flickerlab.analysis.rules._decoding import SPARE_SECONDS, Decoding, Settings
