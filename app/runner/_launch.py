@@ -35,7 +35,7 @@ def launch(protocol: str | Path, **flags: Any) -> None:
         return run_sitting(given, ask=not given["yes"])
 
     beside = _script_folder() / protocol
-    flags = {**flags, "out": _home() / (flags.get("out") or "recordings")}
+    flags = {**flags, "out": _script_folder() / (flags.get("out") or "recordings")}
     _guarded(["run", str(beside if beside.is_file() else protocol)], flags, run)
 
 
@@ -51,7 +51,7 @@ def launch_signal_check(**flags: Any) -> None:
             options = RunOptions.from_flags(answered)
             return check_signal(options, given.get("seconds"), given.get("channels"))
 
-        given["out"] = _home() / "recordings"  # where the dialog keeps its answers
+        given["out"] = _script_folder() / "recordings"  # where the dialog keeps its answers
         if given["yes"]:
             return check(given)
         return until_started(lambda attempt: ask_for_source(given, attempt), check)
@@ -61,12 +61,6 @@ def launch_signal_check(**flags: Any) -> None:
 
 def _script_folder() -> Path:
     return Path(sys.argv[0]).resolve().parent
-
-
-def _home() -> Path:
-    """The scripts that come with Flickerlab lie in its installation, which is no place for data."""
-    folder = _script_folder()
-    return Path.home() / "Flickerlab" if folder == Path(__file__).resolve().parent else folder
 
 
 def _parsed(command: list[str], flags: _Flags) -> _Flags:

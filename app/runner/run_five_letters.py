@@ -1,6 +1,0 @@
-"""Five letters, decoded by MEC. Start this from the PsychoPy Runner."""
-
-from flickerlab.app.runner import launch
-
-if __name__ == "__main__":
-    launch("five-letters")

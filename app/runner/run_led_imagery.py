@@ -1,6 +1,0 @@
-"""LED-cued imagery of a finger movement. Start this from the PsychoPy Runner."""
-
-from flickerlab.app.runner import launch
-
-if __name__ == "__main__":
-    launch("led-imagery")

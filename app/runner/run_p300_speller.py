@@ -1,6 +1,0 @@
-"""The P300 speller. Start this from the PsychoPy Runner."""
-
-from flickerlab.app.runner import launch
-
-if __name__ == "__main__":
-    launch("p300-speller")

@@ -1,6 +1,0 @@
-"""Free selection with live feedback. Start this from the PsychoPy Runner."""
-
-from flickerlab.app.runner import launch
-
-if __name__ == "__main__":
-    launch("select")

@@ -1,6 +1,0 @@
-"""Drive a robot by looking. Start this from the PsychoPy Runner."""
-
-from flickerlab.app.runner import launch
-
-if __name__ == "__main__":
-    launch("telepresence")
