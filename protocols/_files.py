@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.protocols._base import FORMAT_VERSION, BaseProtocol
 from flickerlab.protocols._kinds import kind_names, schema_of
-from flickerlab.protocols._text import encoding_of, looks_western
+from flickerlab.protocols._text import text_of
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -91,21 +91,9 @@ def _read(path: Path) -> str:
         raise FlickerlabError(
             f"{path} is over 1 MB, too large for a protocol. Is it the right file?"
         )
-    content = path.read_bytes()
-    try:
-        text = content.decode(encoding_of(content))
-    except UnicodeDecodeError:
-        # Notepad's old default is a code page that cannot be known. In remarks it does no harm.
-        text = content.decode("cp1252", errors="replace")
-        for number, line in enumerate(text.split("\n"), start=1):
-            setting = re.sub(r'#[^"]*$|^\s*(#|description\b).*', "", line, flags=re.IGNORECASE)
-            is_garbled = re.match(r"(?i)\s*description", line) and not looks_western(line)
-            if is_garbled or not setting.isascii():
-                raise FlickerlabError(
-                    f"{path}, line {number}: a character is in an unknown encoding. "
-                    "Save the file as UTF-8."
-                ) from None
-    return re.sub(r"\r\n?", "\n", text)
+    if path.parent == _BUILTIN:
+        return path.read_text(encoding="utf-8")  # ours, so a run's start need not import ftfy
+    return text_of(path)
 
 
 def _lower_keys(value: Any, source: str) -> Any:

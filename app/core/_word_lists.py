@@ -6,7 +6,7 @@ from pathlib import Path
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._naming import participant_folder, replace_file
-from flickerlab.protocols._text import encoding_of, looks_western
+from flickerlab.protocols._text import text_of
 
 _MOST_BYTES, _LONGEST_LINE = 1_000_000, 100
 _HEADING = "# Words that the speller has learned, one on each line. Edit or delete them freely."
@@ -56,15 +56,8 @@ def _text_of(path: Path) -> str:
             raise FlickerlabError(
                 f"The word list {path} is missing, or over 1 MB. Check its name, or shorten it."
             )
-        content = path.read_bytes()
+        return text_of(path)
     except OSError as error:
         raise FlickerlabError(
             f"The word list {path} cannot be read: {error.strerror}. Check its permissions."
         ) from error
-    try:
-        return content.decode(encoding_of(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")  # Notepad's old default
-    if not looks_western(text):
-        raise FlickerlabError(f"The word list {path} has an unknown encoding. Save it as UTF-8.")
-    return text

@@ -14,8 +14,14 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.files._recording import Event, Recording
 from flickerlab.app.files.events._in_variables import add_variables, label_names
 from flickerlab.app.files.readers._variables import variables_in
-from flickerlab.app.files.readers.text._cells import clock_seconds, numbers_in, read_lines, stripped
-from flickerlab.app.files.readers.text._layout import cells_of, is_comment
+from flickerlab.app.files.readers.text._cells import (
+    clock_seconds,
+    is_comment,
+    numbers_in,
+    read_lines,
+    stripped,
+)
+from flickerlab.protocols._text import cells_of, separator_of
 
 _TIME_NAMES = (r"^onset$", r"time|date|^sec|latency", r"^sample|index|^pos")
 _NAME_NAMES = (r"^trial.type$", r"label|name|descr|^code|marker|^event|identifier", r"value|type")
@@ -31,8 +37,7 @@ def read_event_file(path: Path, recording: Recording, cue: str | None = None) ->
         return _with_mne(path, recording)
     if path.suffix.lower() in (".mat", ".npy", ".npz"):
         return _of_variables(path, recording, cue)
-    text = read_lines(path)
-    table = _table(text.lines, path)
+    table = _table(read_lines(path, recording.warnings), path)
     time, length = _column(table, _TIME_NAMES), _column(table, [_LENGTH_NAME])
     others = [column for column in table if column not in (time, length)]
     if time is None and len(others) == 1:
@@ -50,7 +55,6 @@ def read_event_file(path: Path, recording: Recording, cue: str | None = None) ->
         onsets = pd.Series([repr(float(one + offset)) for one in later], name=time, dtype=object)
     times = _seconds(onsets, path, recording)
     lengths = _numbers(table[length]) if length else np.zeros(len(table))
-    recording.warnings += text.check(set(names))
     rows = zip(times.tolist(), names, np.nan_to_num(lengths).tolist(), strict=True)
     return [Event.lasting(time, name, length) for time, name, length in rows if name]
 
@@ -103,8 +107,7 @@ def _holds_times(cells: pd.Series) -> bool:
 def _table(lines: list[str], path: Path) -> pd.DataFrame:
     """The rows as wide as the last."""
     lines = [line for line in lines if line.strip(" \t,;") and not is_comment(line)]
-    last = lines[-1] if lines else ""
-    separator = next((one for one in "\t;, " if len(cells_of(last, one)) > 1), "\t")
+    separator = separator_of(lines[-1].strip(" ") if lines else "", "\t;, ", otherwise="\t")
     rows = [cells_of(line, separator) for line in lines]
     width = len(rows[-1]) if rows else 0
     first = next((index for index, row in enumerate(rows) if len(row) == width), 0)

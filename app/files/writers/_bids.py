@@ -25,7 +25,7 @@ from flickerlab.app.files.writers._bids_events import (
     events_description,
     events_rows,
 )
-from flickerlab.protocols._text import encoding_of
+from flickerlab.protocols._text import cells_of, text_of
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def write_bids(
             )
             _write_json(Path(f"{stem}events.json"), events_description(recording))
         claim_folders(Path(target.directory), *_whose(recording, labels))
-        _move_over(staging, root)
+        _move_over(staging, root, recording.warnings)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
@@ -125,7 +125,7 @@ def _write_json(path: Path, content: Mapping[str, Any]) -> None:
     path.write_text(json.dumps(content, indent=4) + "\n", encoding="utf-8")
 
 
-def _move_over(staging: Path, root: Path) -> None:
+def _move_over(staging: Path, root: Path, notes: list[str]) -> None:
     """The run's header goes last, so that an export that was cut short can be repeated."""
     files = [path for path in staging.rglob("*") if path.is_file()]
     for source in sorted(files, key=lambda path: path.suffix == ".vhdr"):
@@ -133,21 +133,18 @@ def _move_over(staging: Path, root: Path) -> None:
         is_shared = source.parent.name != "eeg" or "_task-" not in source.name
         has_readme = source.name.startswith("README") and any(root.glob("README*"))
         if path.exists() and path.name.endswith(("participants.tsv", "_scans.tsv")):
-            _add_row(path, source)
+            _add_row(path, source, notes)
         elif not ((is_shared and path.exists()) or has_readme):
             path.parent.mkdir(parents=True, exist_ok=True)
             source.replace(path)
 
 
-def _add_row(path: Path, source: Path) -> None:
+def _add_row(path: Path, source: Path, notes: list[str]) -> None:
     """Add the one row of `source`, in the columns of `path`. No byte that is there changes."""
     content = path.read_bytes()
-    encoding = encoding_of(content)
-    lines = content.decode(encoding, errors="replace").splitlines()
-    table = [[cell.strip('" ') for cell in line.split("\t")] for line in lines]
-    header, *rows = table or [[]]
+    header, *rows = [cells_of(line, "\t") for line in text_of(path, notes).split("\n")]
     names, values = (line.split("\t") for line in source.read_text("utf-8-sig").splitlines()[:2])
-    if encoding != "utf-8-sig" or names[0] not in header:
+    if names[0] not in header or names[0].encode() not in content:  # the row goes in as UTF-8
         raise FlickerlabError(
             f"{path} has no column {names[0]}, or is not UTF-8. Save it as UTF-8 with tabs "
             "between the columns, and export again."

@@ -1,6 +1,5 @@
 """The codes: Gold codes for our own targets, or another lab's from a file."""
 
-import csv
 import itertools
 import re
 from collections.abc import Sequence
@@ -13,7 +12,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders.codes._decoder import Codes
 from flickerlab.protocols._cvep import CvepProtocol
 from flickerlab.protocols._targets import MAX_TARGETS
-from flickerlab.protocols._text import encoding_of
+from flickerlab.protocols._text import cells_of, separator_of, text_of
 
 _PREFERRED_PAIR = ((6, 1), (6, 5, 2, 1))  # the taps of two shift registers
 _USUAL_RATE, _RATES = 60.0, (10, 1000)  # bits a second
@@ -62,9 +61,8 @@ def _rows_of_array(array: Array) -> dict[int, str]:
 def _rows_of_file(path: Path) -> dict[int, str]:
     if not path.is_file() or path.stat().st_size > _MAX_BYTES:
         raise FlickerlabError(f"{path} is missing, or too large for codes. Check its name.")
-    content = path.read_bytes()
     rows = {}
-    for number, line in enumerate(content.decode(encoding_of(content), "replace").splitlines(), 1):
+    for number, line in enumerate(text_of(path).splitlines(), 1):
         cells = _cells_in(line)
         _check_cells(cells, f"{path}, line {number}")
         if any(cells):
@@ -77,21 +75,8 @@ def _cells_in(line: str) -> list[str]:
     line = re.sub(r"#(\s.*|$)", "", line)  # a spreadsheet's #N/A is no comment
     if quoted := re.fullmatch(r'"([^"]*)"[\s,;]*', line):  # a whole row, saved as one cell
         line = quoted[1]
-    delimiter = _delimiter_of(line)
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        cells = [line]  # which is no code, or far too long for one
-    return [_bits_in(cell) for cell in cells]
-
-
-def _delimiter_of(line: str) -> str:
-    """Where semicolons or tabs part the numbers, a comma is a decimal sign."""
-    if re.search(r"\d\D*;\D*\d", line):
-        return ";"
-    if re.search(r"\d[^\d,]*\t[^\d,]*\d", line):
-        return "\t"
-    return ","
+    separator = separator_of(line.strip(" \t,;"))  # MATLAB ends any row with a semicolon
+    return [_bits_in(cell) for cell in cells_of(line, separator)]
 
 
 def _bits_in(cell: str) -> str:

@@ -13,6 +13,7 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._channels import COUNTER, EEG, ELECTRODES, OTHER, TIME, TRIGGER, Channel
 from flickerlab.app.files._recording import Event
 from flickerlab.app.files.readers._time_column import SECONDS
+from flickerlab.protocols._text import text_of
 
 OPENVIBE = "OpenViBE CSV"
 OPENVIBE_EVENTS = ("Event Id", "Event Date", "Event Duration")
@@ -27,14 +28,16 @@ class Header:
     format: str = "text"
 
 
-def header_of(path: Path, preamble: Sequence[str], names: Sequence[str]) -> Header:
+def header_of(
+    path: Path, preamble: Sequence[str], names: Sequence[str], notes: list[str]
+) -> Header:
     if any(re.search(r"\.this(RepN|TrialN|N)$|^psychopyVersion$|^expName$", n) for n in names):
         raise FlickerlabError(
             f"{path} holds no EEG: it is PsychoPy's table of trials. Give the amplifier's own "
             "recording. A table of onsets and names can be added to that with --events."
         )
-    known = _open_signals(preamble, len(names)) or _openvibe(names, path) or _easy(path, len(names))
-    known = known or _open_bci(preamble, names)
+    known = _open_signals(preamble, len(names)) or _openvibe(names, path)
+    known = known or _easy(path, len(names), notes) or _open_bci(preamble, names)
     return known or Header([Channel(name, "") for name in names])
 
 
@@ -111,12 +114,12 @@ def openvibe_events(cells: pd.DataFrame, path: Path) -> list[Event]:
     return events
 
 
-def _easy(path: Path, width: int) -> Header | None:
+def _easy(path: Path, width: int, notes: list[str]) -> Header | None:
     """Neuroelectrics: the EEG in nanovolts first, and a marker and the time last."""
     info = path.with_suffix(".info")
     if path.suffix.lower() != ".easy" or width < 3:
         return None
-    text = info.read_text(encoding="utf-8", errors="replace") if info.is_file() else ""
+    text = text_of(info, notes) if info.is_file() else ""
     grounds = "the .info file" if text else "the .easy format"
     sites = {int(n): name for n, name in re.findall(r"(?m)^\s*Channel (\d{1,3}): *(\S+)", text)}
     stated = re.search(r"Number of EEG channels: *(\d{1,3})", text)
