@@ -94,10 +94,16 @@ def test_every_layout_gives_the_same_recording(layout):
     assert_as_clean("a.csv")
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_every_encoding_gives_the_same_recording(encoding):
     Path("a.txt").write_bytes(f"Sesión\n{CLEAN}".replace("\n", "\r\n").encode(encoding))
     assert_as_clean("a.txt")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32"])
+def test_utf_16_without_its_mark_and_utf_32_are_refused(encoding):
+    Path("a.txt").write_bytes(f"Sesión\n{CLEAN}".encode(encoding))
+    assert "save it as UTF-8" in refusal("info", "a.txt")
 
 
 def test_events_as_words():

@@ -1,5 +1,6 @@
 """Text exports that are easily misread: each case, a variation of it, and other ways to save it."""
 
+import contextlib
 import re
 from pathlib import Path
 
@@ -214,30 +215,32 @@ def test_a_counter_that_is_asked_for_is_named_with_the_electrodes_numbers():
 
 @pytest.mark.parametrize("name", ["export_cp1251.csv", "export_stray_byte.csv"])
 def test_garbled_events_get_a_message_about_the_encoding(name):
-    assert "encoding" in refusal("info", CASES / name)
+    (warning,) = result("info", CASES / name)["warnings"]
+    assert re.search(f"{name} .* encoding.* Western European.* save it as UTF-8", warning)
 
 
 @pytest.mark.parametrize(
     ("word", "encoding", "is_read"),
     [("relajación", "cp1252", True), ("見る", "cp932", False), ("κοίτα", "cp1253", False)],
 )
-def test_other_code_pages(word, encoding, is_read):
+def test_other_code_pages(word, encoding, is_read, capsys):
     text = (CASES / "mentalab_Marker.csv").read_text().replace("sw_10", word)
     Path("events.csv").write_bytes(text.encode(encoding))
     status, output, errors = call("info", CASES / "mentalab_ExG.csv", "--events", "events.csv")
-    assert "encoding" in errors and (status == 0) == is_read == (word in output)
+    assert status == 0 and errors.count("Western European") == 1 and is_read == (word in output)
     protocol = (CASES / "protocol_cp1251.toml").read_bytes().decode("cp1251")
     protocol = re.sub('description = ".*"', f'description = "{word}"', protocol)
     Path("mine.toml").write_bytes(protocol.encode(encoding))
-    if is_read:
-        assert load_protocol("mine.toml").description == word
-    for path in (
-        CASES / "protocol_cp1251.toml",
-        CASES / "protocol_cp932.toml",
-        *["mine.toml"] * (not is_read),
-    ):
-        with pytest.raises(FlickerlabError, match="encoding"):
-            load_protocol(path)
+    assert (load_protocol("mine.toml").description == word) == is_read
+    assert capsys.readouterr().err.count("Western European") == 1
+
+
+@pytest.mark.parametrize("name", ["protocol_cp1251.toml", "protocol_cp932.toml"])
+def test_a_protocol_in_another_code_page_gets_a_message_about_the_encoding(name, capsys):
+    Path(name).write_bytes((CASES / name).read_bytes())
+    with contextlib.suppress(FlickerlabError):  # the second byte of a letter may be a backslash
+        load_protocol(name)
+    assert capsys.readouterr().err.count("Western European") == 1
 
 
 def test_a_spreadsheets_totals_and_brackets_are_not_taken_for_samples_or_events():
