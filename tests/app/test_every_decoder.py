@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from support.cli import call, refusal, result
+from support.cli import refusal, result
 from support.files import TARGETS, flicker_file, task_file
 from support.virtual import protocol_with, run_virtually
 
@@ -38,10 +38,17 @@ def pairs(tmp_path_factory):
     }
 
 
-def result_or_one_message(*arguments):
-    status, _, errors = call(*arguments)
-    assert (status, errors.count("Error: ")) in ((0, 0), (2, 1)), errors
-    assert "Traceback" not in errors and "damaged" not in errors
+def why_no_replay(source, decoder, *, has_model, has_frequencies):
+    """Words of the refusal, or None where it has to work."""
+    if decoder in TASKS and has_frequencies:
+        return "does not decode flicker"
+    if decoder == "trca" and (has_frequencies or source == "theirs"):
+        return "needs flicker that starts anew"
+    if has_model or has_frequencies:
+        return None
+    if source == "theirs":
+        return "does not say what flickered"
+    return "was not decoded live" if decoder in TASKS else None
 
 
 @pytest.mark.parametrize("source", ["ours", "theirs"])
@@ -60,12 +67,23 @@ def test_calibrate_analyze_and_replay(pairs, source, decoder):
         assert "needs a model" in refusal("analyze", second, *labels, *named)
     generator = np.random.default_rng((FLICKER + TASKS).index(decoder))
     extras = [("--self-paced",), ("--window", 1), ("--offset", 1), ("--offset", 1, "--self-paced")]
+    if decoder == "trca":
+        too_late = extras.pop()
+        assert "would miss them" in refusal("analyze", second, *labels, *models[0], *too_late)
     for model in models:
         outcome = result("analyze", second, *labels, *model, *quick)
         assert outcome["accuracy"] > outcome["chance"]
         extra = extras[generator.integers(len(extras))]
-        result_or_one_message("analyze", second, *labels, *model, *quick, *extra)
+        varied = result("analyze", second, *labels, *model, *quick, *extra)
+        assert len(varied["trials"]) == len(outcome["trials"])
         for listening in ((), ("--frequencies", "13,17,21")):
-            result_or_one_message("replay", second, *model, *listening)
+            replay = ("replay", second, *model, *listening)
+            has_model = model != named
+            if why := why_no_replay(
+                source, decoder, has_model=has_model, has_frequencies=bool(listening)
+            ):
+                assert why in refusal(*replay)
+            else:
+                assert len(result(*replay)["selections"]) > len(outcome["trials"]) / 2
         _, unfit, its_labels = pairs[source, other]
         refusal("analyze", unfit, *its_labels, *model, *quick)
