@@ -165,13 +165,24 @@ def test_it_types_live(display):
 def test_no_label_and_no_later_sample_is_read(tmp_path):
     (source,) = recordings("p300-speller/s10.mat")
     starts = flashes_of(source, "train")[1]
-    rows, second, third = rows_of(source, "train"), starts[180], starts[360]
-    flags = ("--variable", "run", *MATRIX[:4], "--model", "none", "--confidence", 0.95)
-    whole = result("analyze", saved_rows(tmp_path / "a.mat", rows[:, :third]), *flags, *MATRIX[4:])
-    part = result("analyze", saved_rows(tmp_path / "b.mat", rows[:10, :second]), *flags)
-    (alone,), (first, _) = part["trials"], whole["trials"]
-    assert (alone["label"], alone["selected"]) == (None, first["selected"])
-    assert alone["time"] == pytest.approx(first["time"])
+    rows, fourth, fifth = rows_of(source, "train"), starts[3 * 180], starts[4 * 180]
+    mislabelled = rows.copy()
+    mislabelled[10] = np.isin(rows[9], (6, 12))  # as if the last key were always attended
+
+    def analysed(part, *labels):
+        flags = ("--variable", "run", *MATRIX[:4], "--model", "none", "--confidence", 0.95)
+        trials = result("analyze", saved_rows(tmp_path / "a.mat", part), *flags, *labels)["trials"]
+        decisions = [(trial["selected"], round(trial["time"], 5)) for trial in trials]
+        return [trial["label"] for trial in trials], decisions
+
+    labels, decisions = analysed(rows, *MATRIX[4:])
+    wrong_labels, with_wrong_labels = analysed(mislabelled, *MATRIX[4:])
+    assert len(labels) == 5 and not set(wrong_labels) & {None, *labels}
+    assert with_wrong_labels == decisions
+    assert analysed(rows[:10, :fifth]) == ([None] * 4, decisions[:4])
+    # By then it has learned, so a label would have had something to change.
+    _, (afresh,) = analysed(rows[:10, fourth - 512 : fifth - 512])
+    assert afresh[1] > decisions[3][1] + 0.5
 
 
 @pytest.mark.slow
