@@ -11,7 +11,8 @@ from flickerlab.analysis.rules._selector import Watch
 from flickerlab.analysis.signal._filters import FilterSpec, StreamFilter
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.files._reader import read_recording
-from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import task_of
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.app.paradigms.ssvep._planning import decide_flicker, planned
 from flickerlab.app.paradigms.ssvep._study import MONTAGES
@@ -110,13 +111,13 @@ def self_paced() -> None:
 def mec_threshold() -> None:
     """`five-letters`' rule on each 5 s of `ssvep-monitor`, with the threshold varied."""
     protocol, rows = load_protocol("five-letters"), []
-    request = Request(MONITOR_BY_EVENT, rest=["rest"], self_paced=True, window=5)
+    options = Options(targets=MONITOR_BY_EVENT, rest=["rest"], self_paced=True, window=5)
     paths = recordings("ssvep-monitor/*.edf")
-    tasks = [task_of(read_recording(path), request, OCCIPITAL) for path in paths]
+    tasks = [task_of(read_recording(path), options, OCCIPITAL) for path in paths]
     for threshold in (3, 4, 5, 6):
         settings, trials = protocol.decoder.model_copy(update={"threshold": threshold}), []
         for task in tasks:
-            plan, setup = planned(task, request)
+            plan, setup = planned(task, options)
             trials += decide_flicker(task, plan, replace(setup, settings=settings)).trials
         looks = [trial for trial in trials if trial.label != "rest"]
         shares = (

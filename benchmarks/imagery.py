@@ -24,7 +24,8 @@ from flickerlab.analysis.statistics._detection import detect
 from flickerlab.analysis.statistics._detection_rates import EPOCH_COUNTS, roc_of
 from flickerlab.analysis.statistics._validation import CrossValidation, stratified_folds
 from flickerlab.app.files._reader import read_recording
-from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import task_of
 from flickerlab.app.paradigms.mental_tasks._epochs import Epochs
 from support.imagery_sessions import PEOPLE, accuracies, sessions, shuffled_copies
 from support.resting import SITES, made_up_epochs, resting_eeg
@@ -60,8 +61,8 @@ def mental_tasks() -> None:
 
 
 def shuffled() -> None:
-    request, rows = Request(classes=["T1", "T2"]), []
-    epochs = Epochs([task_of(read_recording(p), request) for p in files("fists/feet")], request)
+    options, rows = Options(classes=["T1", "T2"]), []
+    epochs = Epochs([task_of(read_recording(p), options) for p in files("fists/feet")], options)
     for name in decoder_names(TASKS):
         decoder, found = task_decoder(name, epochs.sfreq), []
         features = epochs.features(decoder)

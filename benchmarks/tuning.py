@@ -14,7 +14,8 @@ from joblib import Parallel, delayed
 
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.files._reader import read_recording
-from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import task_of
 from flickerlab.app.paradigms.ssvep._planning import decide_flicker, planned
 from support.screen_flicker import MONITOR_HERTZ, TWELVE_CYCLES, TWELVE_HERTZ
 
@@ -37,23 +38,23 @@ def by_event(values: list[float], first: int = 1) -> dict[str, float]:
 
 # Each set's pattern of files, files per person, and flags.
 SETS = {
-    "ssvep-led": ("*/*_raw.fif", 2, Request(by_event([13, 21, 17], 2), offset=1, window=1)),
-    "ssvep-monitor": ("*.edf", 10, Request(by_event(MONITOR_HERTZ), offset=0.5, window=2)),
+    "ssvep-led": ("*/*_raw.fif", 2, Options(targets=by_event([13, 21, 17], 2), offset=1, window=1)),
+    "ssvep-monitor": ("*.edf", 10, Options(targets=by_event(MONITOR_HERTZ), offset=0.5, window=2)),
     "ssvep-twelve": (
         "*.fif",
         1,
-        Request(by_event(TWELVE_HERTZ), by_event(TWELVE_CYCLES), window=1),
+        Options(targets=by_event(TWELVE_HERTZ), phases=by_event(TWELVE_CYCLES), window=1),
     ),
 }
 
 
-def accuracy(paths: list[Path], request: Request, change: tuple) -> float:
+def accuracy(paths: list[Path], options: Options, change: tuple) -> float:
     patched = contextlib.nullcontext()
     if change:
         patched = mock.patch(f"flickerlab.analysis.decoders.adaptive.{change[0]}", change[1])
     with patched:
-        tasks = [task_of(read_recording(path), request, OCCIPITAL) for path in paths]
-        decisions = [decide_flicker(task, *planned(task, request)) for task in tasks]
+        tasks = [task_of(read_recording(path), options, OCCIPITAL) for path in paths]
+        decisions = [decide_flicker(task, *planned(task, options)) for task in tasks]
     trials = [trial for made in decisions for trial in made.trials]
     return 100 * float(np.mean([trial.selected == trial.label for trial in trials]))
 
@@ -61,8 +62,8 @@ def accuracy(paths: list[Path], request: Request, change: tuple) -> float:
 if __name__ == "__main__":
     candidates = [(), *((name, value) for name, values in CHANGES.items() for value in values)]
     people = [
-        (name, paths[first : first + each], request)
-        for name, (pattern, each, request) in SETS.items()
+        (name, paths[first : first + each], options)
+        for name, (pattern, each, options) in SETS.items()
         for paths in [recordings(f"{name}/{pattern}")]
         for first in range(0, len(paths), each)
     ]

@@ -23,8 +23,8 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.core._channels import pick
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Event, Recording
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._selections import pooled_scores
-from flickerlab.app.offline._task import Request
 from flickerlab.app.paradigms.cvep._analysis import analyze_codes
 from flickerlab.app.paradigms.cvep._codes import gold_codes
 from flickerlab.app.paradigms.led_imagery._detection import detect_response
@@ -153,8 +153,8 @@ def flicker_analysis(decoder: str, count: int, **flags):
     def judge(data: DataSet) -> str:
         recording, targets = data.flicker(count, rest=count == 1)
         rest = ["rest"] * (count == 1)
-        request = Request(targets, rest=rest, decoder=decoder, study=False, **flags)
-        return tone(selection_verdict(pooled_scores([analyze_flicker(recording, request)]), ""))
+        options = Options(targets=targets, rest=rest, decoder=decoder, study=False, **flags)
+        return tone(selection_verdict(pooled_scores([analyze_flicker(recording, options)]), ""))
 
     return judge
 
@@ -162,7 +162,7 @@ def flicker_analysis(decoder: str, count: int, **flags):
 def code_analysis(count: int, **rule: Any) -> Callable[[DataSet], str]:
     def judge(data: DataSet) -> str:
         recording, flags = data.codes(count)
-        analysis = analyze_codes(recording, Request(flags=flags, **rule))
+        analysis = analyze_codes(recording, Options(**flags, **rule))
         return tone(selection_verdict(pooled_scores([analysis]), ""))
 
     return judge
@@ -170,22 +170,22 @@ def code_analysis(count: int, **rule: Any) -> Callable[[DataSet], str]:
 
 def flashes_validated(data: DataSet) -> str:
     recording, flags = data.flashes()
-    analysis = analyze_flashes(recording, Request(flags=flags))
+    analysis = analyze_flashes(recording, Options(**flags))
     return tone(selection_verdict(pooled_scores([analysis]), ""))
 
 
 def flashes_with_model(data: DataSet) -> str:
     training, flags = data.another().flashes(part=slice(7500))
-    model = calibrate([training], Request(flags=flags)).model
+    model = calibrate([training], Options(**flags)).model
     model.recordings = []
     tested = data.flashes(part=slice(7500, None))[0]
-    analysis = analyze_flashes(tested, Request(flags=flags, model=model, confidence=0.95))
+    analysis = analyze_flashes(tested, Options(**flags, model=model, confidence=0.95))
     return tone(selection_verdict(pooled_scores([analysis]), ""))
 
 
 def flashes_without_model(data: DataSet) -> str:
     recording, flags = data.flashes()
-    analysis = analyze_flashes(recording, Request(flags=flags, without_model=True))
+    analysis = analyze_flashes(recording, Options(**flags, without_model=True))
     return tone(selection_verdict(pooled_scores([analysis]), ""))
 
 
@@ -196,7 +196,7 @@ def flashes_alone(data: DataSet) -> str:
     for flash in targets if data.effect else ():
         wave = bump(recording.stamps - flash.time, 0.35, 0.06)
         recording.samples += 30e-6 * np.outer(wave, [0.3, 0.3, 1, 1, 0.6, 0.6])
-    flashed = flash_task(recording, Request(flags={"attended": "target"}))
+    flashed = flash_task(recording, Options(attended="target"))
     return tone(oddball_results([flashed]).report.verdict)
 
 
@@ -204,17 +204,17 @@ def calibration(decoder: str):
     def judge(data: DataSet) -> str:
         if decoder == "riemann":
             recording = data.recording(["A", "B"], louder)
-            request = Request(classes=["A", "B"], seconds=TRIAL)
+            options = Options(classes=["A", "B"], seconds=TRIAL)
         elif decoder == "cvep":
             recording, flags = data.codes(3, part=slice(12_000))
-            request = Request(flags=flags, seconds=TRIAL - 1)
+            options = Options(**flags, seconds=TRIAL - 1)
         elif decoder == "p300":
             recording, flags = data.flashes(part=slice(13_500))
-            request = Request(flags=flags)
+            options = Options(**flags)
         else:
             recording, targets = data.flicker(3, part=slice(12_000))
-            request = Request(targets, decoder=decoder, seconds=TRIAL - 1)
-        doubt = calibrate([recording], request).model.reason_to_doubt
+            options = Options(targets=targets, decoder=decoder, seconds=TRIAL - 1)
+        doubt = calibrate([recording], options).model.reason_to_doubt
         if doubt is None:
             return POSITIVE
         return NEGATIVE if "no better than chance" in doubt else OPEN
@@ -222,29 +222,29 @@ def calibration(decoder: str):
     return judge
 
 
-def task_verdict(files: list[Recording], request: Request) -> str:
-    tasks = [mental_task(recording, request) for recording in files]
-    analysis = analyze_tasks(tasks, request)
+def task_verdict(files: list[Recording], options: Options) -> str:
+    tasks = [mental_task(recording, options) for recording in files]
+    analysis = analyze_tasks(tasks, options)
     return tone(tasks_verdict(analysis, task_scores(analysis, tasks[0])))
 
 
 def tasks_validated(data: DataSet) -> str:
-    request = Request(classes=["A", "B"], study=False, seconds=2)
-    return task_verdict([data.recording(["A", "B"], louder, trial=2)], request)
+    options = Options(classes=["A", "B"], study=False, seconds=2)
+    return task_verdict([data.recording(["A", "B"], louder, trial=2)], options)
 
 
 def tasks_learned(data: DataSet) -> str:
-    request = Request(classes=["A", "B"], seconds=2, learn=True)
-    return task_verdict([data.recording(["A", "B"], louder, trial=2)], request)
+    options = Options(classes=["A", "B"], seconds=2, learn=True)
+    return task_verdict([data.recording(["A", "B"], louder, trial=2)], options)
 
 
 def tasks_with_model(data: DataSet, learn: bool = False) -> str:
-    request = Request(classes=["A", "B"], seconds=2)
+    options = Options(classes=["A", "B"], seconds=2)
     shuffled = data.another()
-    model = calibrate([shuffled.recording(["A", "B"], louder, slice(7000), 2)], request).model
+    model = calibrate([shuffled.recording(["A", "B"], louder, slice(7000), 2)], options).model
     model.recordings = []
     tested = data.recording(["A", "B"], louder, slice(7000, None), 2)
-    return task_verdict([tested], replace(request, model=model, learn=learn))
+    return task_verdict([tested], replace(options, model=model, learn=learn))
 
 
 def whole_files(data: DataSet) -> str:
@@ -259,7 +259,7 @@ def whole_files(data: DataSet) -> str:
                 louder(samples, None, label)
             path, stamps = Path(f"p{number}_{label}.edf"), source.stamps[:2000]
             files.append(replace(source, path=path, samples=samples, stamps=stamps, warnings=[]))
-    return task_verdict(files, Request(classes=["_A", "_B"], study=False))
+    return task_verdict(files, Options(classes=["_A", "_B"], study=False))
 
 
 def detection(data: DataSet) -> str:

@@ -8,11 +8,11 @@ from flickerlab.app.core._idle_flags import warn_of_idle
 
 
 def export(arguments: Namespace) -> dict[str, Any]:
-    from flickerlab.app.cli._analyze import request_of
     from flickerlab.app.files._formats import with_folders_opened
     from flickerlab.app.files._reader import read_recording
     from flickerlab.app.files.writers._bids import Labels
     from flickerlab.app.files.writers._export import export as write
+    from flickerlab.app.offline._options import Options
     from flickerlab.app.offline._trials import flags_by_number
 
     if arguments.format != "bids":
@@ -21,7 +21,7 @@ def export(arguments: Namespace) -> dict[str, Any]:
         )
     written, labels = [], Labels(arguments.participant, arguments.task)
     for path in with_folders_opened(arguments.recordings):
-        recording = read_recording(path, **request_of(arguments).hints)
+        recording = read_recording(path, **Options.of(vars(arguments)).hints)
         details = {"mains": arguments.mains, "flags": flags_by_number(recording)}
         written.append(str(write(recording, arguments.format, arguments.out, labels, **details)))
         print(written[-1])

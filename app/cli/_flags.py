@@ -1,20 +1,12 @@
 """The groups of flags that several commands share."""
 
 from argparse import Action, ArgumentParser, BooleanOptionalAction, Namespace, _ArgumentGroup
-from collections.abc import Callable
-from importlib import import_module
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis.decoders._table import BUILT_IN, decoder_flags
-from flickerlab.app import paradigms
-from flickerlab.app.cli._values import (
-    layers,
-    names,
-    number,
-    phases,
-    targets,
-)
+from flickerlab.app.cli._values import READERS, number
 
 # The headings of `run --help`.
 WHO, COURSE, EEG = "who and where", "the course of the run", "the EEG"
@@ -26,6 +18,12 @@ def group(parser: ArgumentParser, title: str) -> _ArgumentGroup:
     """The flags under that heading of `--help`. It is added when it is first asked for."""
     known = (one for one in parser._action_groups if one.title == title)
     return next(known, None) or parser.add_argument_group(title)
+
+
+def add_option(parser: _Flags, name: str, metavar: str, help_text: str) -> None:
+    """One of `Options` that takes a value."""
+    flag = f"--{name.replace('_', '-')}"
+    parser.add_argument(flag, type=READERS.get(name, str), metavar=metavar, help=help_text)
 
 
 class _DecoderFlag(Action):
@@ -42,39 +40,22 @@ def add_decoder(parser: _Flags, default: str, family: str | None = None) -> None
 
 
 def add_channels(parser: _Flags) -> None:
-    parser.add_argument(
-        "--channels",
-        type=names,
-        metavar="O1,Oz,O2",
-        help="names, numbers from 1, or `all`",
-    )
+    add_option(parser, "channels", "O1,Oz,O2", "names, numbers from 1, or `all`")
 
 
 def add_caution(parser: _Flags) -> None:
-    parser.add_argument(
-        "--false-per-minute",
-        type=number(0.001, 10),
-        metavar="N",
-        help="false selections a minute that you accept from `adaptive` (default: 0.5)",
-    )
+    help_text = "false selections a minute that you accept from `adaptive` (default: 0.5)"
+    add_option(parser, "false_per_minute", "N", help_text)
 
 
 def add_confidence(parser: _Flags) -> None:
-    parser.add_argument(
-        "--confidence",
-        type=number(0.5, 0.9999),
-        metavar="P",
-        help="dynamic stopping: choose once a target is this probable, or at the time limit",
-    )
+    help_text = "dynamic stopping: choose once a target is this probable, or at the time limit"
+    add_option(parser, "confidence", "P", help_text)
 
 
 def add_model_file(parser: _Flags) -> None:
-    parser.add_argument(
-        "--model",
-        type=Path,
-        metavar="FILE",
-        help="from `calibrate`; none: not the recording's, and P300 learns without labels",
-    )
+    help_text = "from `calibrate`; none: not the recording's, and P300 learns without labels"
+    add_option(parser, "model", "FILE", help_text)
 
 
 def add_learn(parser: _Flags) -> None:
@@ -87,20 +68,20 @@ def add_learn(parser: _Flags) -> None:
 
 def add_file(parser: ArgumentParser) -> None:
     hints = group(parser, "where a file cannot say, or says it wrongly")
-    add = hints.add_argument
+    add = partial(add_option, hints)
     add_channels(hints)
-    add("--sfreq", type=number(1, 1e5), metavar="HZ", help="the sampling rate")
-    add("--events", metavar="FILE_OR_COLUMN", help="a table; or columns, a stream or a variable")
+    add("sfreq", "HZ", "the sampling rate")
+    add("events", "FILE_OR_COLUMN", "a table; or columns, a stream or a variable")
     add(
-        "--meaning",
-        metavar="PAIRS_OR_FILE",
-        help='of events, as in "1=13 Hz", "769=left", "0..3=code 1..4", "7=row 1" or "20=attended"',
+        "meaning",
+        "PAIRS_OR_FILE",
+        'of events, as in "1=13 Hz", "769=left", "0..3=code 1..4", "7=row 1" or "20=attended"',
     )
-    add("--stream", metavar="NAME", help="of the EEG in an XDF file, by name or source ID")
-    add("--unit", metavar="uV", help="of the EEG: V, mV, uV or nV")
-    add("--variable", metavar="NAME", help="of the EEG in a MATLAB or NumPy file, such as s6.train")
-    add("--axes", type=names, metavar="trial,channel,sample", help="its axes; `target` is one too")
-    add("--onset", type=number(0, 600), metavar="S", help="how far into its epochs the event lies")
+    add("stream", "NAME", "of the EEG in an XDF file, by name or source ID")
+    add("unit", "uV", "of the EEG: V, mV, uV or nV")
+    add("variable", "NAME", "of the EEG in a MATLAB or NumPy file, such as s6.train")
+    add("axes", "trial,channel,sample", "its axes; `target` is one too")
+    add("onset", "S", "how far into its epochs the event lies")
 
 
 def add_recordings(parser: ArgumentParser) -> None:
@@ -112,31 +93,29 @@ def add_recordings(parser: ArgumentParser) -> None:
 def add_label(parser: ArgumentParser) -> None:
     add_recordings(parser)
     of_events = group(parser, "what the events mean (see also --meaning)")
-    add = of_events.add_argument
-    meaning = of_events.add_mutually_exclusive_group().add_argument
-    meaning("--targets", type=targets, metavar="2=13,3=21", help="each event's frequency")
-    meaning("--classes", type=names, metavar="T1,T2", help="tasks' events, or file name endings")
-    add_paradigms_own(meaning, add)
-    add(
-        "--phases",
-        type=phases,
-        metavar="1=0,2=0.25",
-        help="in cycles at the event; targets may then share a frequency",
+    add = partial(add_option, of_events)
+    add("targets", "2=13,3=21", "each event's frequency")
+    add("classes", "T1,T2", "tasks' events, or file name endings")
+    add_codes_and_flashes(of_events)
+    add("phases", "1=0,2=0.25", "in cycles at the event; targets may then share a frequency")
+    add("refresh_rate", "HZ", "of that screen (default: 60)")
+    add("rest", "EVENT", "events of trials with no target")
+    of_events.add_argument(
+        "--reversing", action="store_true", help="the targets were reversing patterns"
     )
-    add("--refresh-rate", type=number(24, 520), metavar="HZ", help="of that screen (default: 60)")
-    add("--rest", type=names, metavar="EVENT", help="events of trials with no target")
-    add("--reversing", action="store_true", help="the targets were reversing patterns")
-    add("--seconds", type=number(0.1, 3600), metavar="S", help="how long a trial lasted")
+    add("seconds", "S", "how long a trial lasted")
     add_file(parser)
-    add = group(parser, DECODING).add_argument
-    add("--offset", type=number(-10, 600), metavar="S", help="the window's start after the event")
-    add("--hidden", type=layers, metavar="50,30", help="hidden units of mlp and committee")
+    add = partial(add_option, group(parser, DECODING))
+    add("offset", "S", "the window's start after the event")
+    add("hidden", "50,30", "hidden units of mlp and committee")
 
 
-def add_paradigms_own(meaning: Callable[..., object], add: Callable[..., object]) -> None:
-    """From each paradigm's `_flags.py`. Of the flags that give events a `meaning`, one is taken."""
-    for path in sorted(Path(paradigms.__file__).parent.glob("*/_flags.py")):
-        import_module(f"{paradigms.__name__}.{path.parent.name}._flags").add_flags(meaning, add)
+def add_codes_and_flashes(parser: _Flags) -> None:
+    add = partial(add_option, parser)
+    add("codes", "FILE", "c-VEP: a row of 0 and 1 for each event from 1")
+    add("code_rate", "HZ", "their bits a second (default: 60)")
+    add("matrix", "6x6", "P300: columns x rows; the events from 1 flash them")
+    add("attended", "EVENT", "P300: the event, column or file that marks the targets")
 
 
 def add_report(parser: ArgumentParser) -> None:
@@ -158,7 +137,7 @@ def add_screen(parser: _Flags) -> None:
     add = parser.add_argument
     add("--screen", type=int, metavar="N", help="which screen, from 0")
     add("--windowed", action="store_true", help="do not fill the screen")
-    add("--refresh-rate", type=number(24, 520), metavar="HZ", help="the monitor's stated rate")
+    add_option(parser, "refresh_rate", "HZ", "the monitor's stated rate")
 
 
 def add_trigger(parser: _Flags) -> None:

@@ -6,7 +6,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from flickerlab.app.cli._analyze import request_of
 from flickerlab.app.cli._suggestions import suggestions
 from flickerlab.app.core._channels import pick
 from flickerlab.app.core._console import warn
@@ -15,12 +14,13 @@ from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.files._units import eeg_unit
 from flickerlab.app.files.events._companions import companions_of
+from flickerlab.app.offline._options import Options
 
 _MOST_LISTED = 60
 
 
 def info(arguments: Namespace) -> dict[str, Any]:
-    recording = read_recording(arguments.recording, **request_of(arguments).hints)
+    recording = read_recording(arguments.recording, **Options.of(vars(arguments)).hints)
     channels, eeg = recording.channels, recording.eeg_names
     if arguments.channels:
         eeg = [channels[index].name for index in pick(channels, arguments.channels)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from flickerlab.analysis.decoders._table import names_a_file
 
-_ON_BY_DEFAULT = ("console", "study")
+_ON_BY_DEFAULT = ("console",)
 
 
 def as_arguments(flags: Mapping[str, Any], folder: Path) -> list[str]:
@@ -17,11 +17,11 @@ def as_arguments(flags: Mapping[str, Any], folder: Path) -> list[str]:
     for name, value in flags.items():
         flag = f"--{name.replace('_', '-')}"
         if value is not False and value is not None:
-            arguments.append(flag if value is True else f"{flag}={_as_text(value)}")
+            arguments.append(flag if value is True else f"{flag}={as_text(value)}")
     return arguments
 
 
-def _as_text(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, Mapping):
         return ",".join(f"{name}={meant}" for name, meant in value.items())
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

@@ -175,15 +175,16 @@ def _analyze(commands: Any) -> None:
     parser = _command(commands, "analyze", "_analyze:analyze", "score recordings, write a report")
     flags.add_label(parser)
     decoding = flags.group(parser, flags.DECODING)
-    add = decoding.add_argument
-    add("--window", type=number(0.2, 30), metavar="S", help="its length, or the time limit")
-    add("--self-paced", action="store_true", help="let the live stopping rule decide")
+    flags.add_option(decoding, "window", "S", "its length, or the time limit")
+    decoding.add_argument(
+        "--self-paced", action="store_true", help="let the live stopping rule decide"
+    )
     flags.add_decoder(decoding, "the recording's, or the best")
     flags.add_model_file(decoding)
     flags.add_learn(decoding)
     flags.add_caution(decoding)
     flags.add_confidence(decoding)
-    add("--permutations", type=number(19, 100_000, int), metavar="N", help="default: 99")
+    flags.add_option(decoding, "permutations", "N", "default: 99")
     flags.add_report(parser)
 
 
@@ -192,7 +193,7 @@ def _calibrate(commands: Any) -> None:
     flags.add_label(parser)
     decoding = flags.group(parser, flags.DECODING)
     add = decoding.add_argument
-    add("--window", type=number(0.2, 30), metavar="S", help="decide on this (default: the best)")
+    flags.add_option(decoding, "window", "S", "decide on this (default: the best)")
     flags.add_decoder(decoding, "the best for the recording")
     add("--pooled", action="store_true", help="mental tasks: from several people, for a new one")
     add("--out", type=Path, metavar="FILE", help="default: in the participant's folder")
@@ -224,7 +225,7 @@ def _replay(commands: Any) -> None:
     add = parser.add_argument
     add("recording", type=Path, metavar="REC")
     add("--frequencies", type=frequencies, metavar="13,21,17", help="listen for these throughout")
-    flags.add_paradigms_own(parser.add_mutually_exclusive_group().add_argument, add)
+    flags.add_codes_and_flashes(parser)
     flags.add_file(parser)
     flags.add_decoder(parser, "the recording's, or the best", FLICKER)
     flags.add_model_file(parser)

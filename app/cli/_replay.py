@@ -4,17 +4,18 @@ from argparse import Namespace
 from typing import Any
 
 from flickerlab.app.acquisition._player import play
-from flickerlab.app.cli._analyze import request_of
 from flickerlab.app.core._console import warn
 from flickerlab.app.core._idle_flags import warn_of_idle
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.offline._options import Options
 from flickerlab.app.workflows import _analyze
 
 _OF_DECODING = ("frequencies", "decoder", "model", "false_per_minute")
 
 
 def replay(arguments: Namespace) -> dict[str, Any]:
-    recording = read_recording(arguments.recording, **request_of(arguments).hints)
+    options = Options.of(vars(arguments))
+    recording = read_recording(arguments.recording, **options.hints)
     for warning in recording.warnings:
         warn(warning)
     if arguments.lsl:
@@ -22,7 +23,7 @@ def replay(arguments: Namespace) -> dict[str, Any]:
         play(recording, arguments.name or "Flickerlab-Replay", start=arguments.start or 0)
         return {"selections": []}
     of_reading = [*recording.warnings]
-    selections = _analyze.replay(recording, request_of(arguments))
+    selections = _analyze.replay(recording, options)
     for warning in dict.fromkeys(recording.warnings[len(of_reading) :]):
         warn(warning)
     for selection in selections:

@@ -5,9 +5,10 @@ import math
 import os
 import re
 from argparse import ArgumentTypeError
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 
@@ -117,3 +118,24 @@ def matching(typed: Path) -> list[Path]:
     if not found:
         raise FlickerlabError(f"No file matches {typed}. Check the folder and the ending.")
     return list(map(Path, found))
+
+
+# How the value of each option of an analysis is read and checked, as a flag or as a keyword.
+READERS: Mapping[str, Callable[[str], Any]] = {
+    **dict.fromkeys(("channels", "axes", "classes", "rest"), names),
+    **dict.fromkeys(("out", "model", "codes"), Path),
+    "sfreq": number(1, 1e5),
+    "onset": number(0, 600),
+    "targets": targets,
+    "phases": phases,
+    "frequencies": frequencies,
+    "refresh_rate": number(24, 520),
+    "code_rate": float,
+    "seconds": number(0.1, 3600),
+    "offset": number(-10, 600),
+    "window": number(0.2, 30),
+    "hidden": layers,
+    "permutations": number(19, 100_000, int),
+    "false_per_minute": number(0.001, 10),
+    "confidence": number(0.5, 0.9999),
+}

@@ -93,4 +93,4 @@ def _participant(recording: Recording, hints: Hints) -> str:
         return labelled[1]
     names = (recording.path.name, *(folder.name for folder in recording.path.parents[:2]))
     found = next(filter(None, map(_PARTICIPANT.match, names)), None)
-    return found[0] if found and hints.in_folder else ""
+    return found[0] if found and hints.names_tell_who else ""

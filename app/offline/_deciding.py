@@ -13,7 +13,7 @@ from flickerlab.app.core._model import Model, misfit
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.offline._planning import SHORTEST, Plan, Stop
 from flickerlab.app.offline._replay import replay_trials, run_through
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import NOT_DECODED, SHORT, Trial, recorded_trials
 
 FRAME_SLACK = 0.1  # s by which a trial may fall short of its planned length
@@ -38,11 +38,6 @@ class Decisions:
     def of_trials(cls, trials: list[Trial]) -> "Decisions":
         made = [Selection(t.onset + t.time, t.selected) for t in trials if t.selected is not None]
         return cls(trials, made)
-
-
-def check_decoder(request: Request, name: str) -> None:
-    if request.decoder:
-        raise FlickerlabError(f"{name} has one decoder. Leave out --decoder.")
 
 
 def model_for(session: SessionInfo | None, given: Model | None, kind: str) -> Model | None:

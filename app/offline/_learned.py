@@ -8,9 +8,10 @@ from flickerlab.analysis.statistics._significance import LEVEL, Conditions
 from flickerlab.app.core._model import Model
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._calibration import blank_model
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replay_trials
 from flickerlab.app.offline._scores import Scores, score
-from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._task import task_of
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
 from flickerlab.protocols._base import BaseProtocol
 
@@ -22,7 +23,7 @@ def learned_model(
     recording: Recording, decoding: Decoding, decoder: str, accuracy: float | None
 ) -> Model:
     """A replay learns what the run did. A model that the run started from is carried on."""
-    session, task = recording.session, task_of(recording, Request())
+    session, task = recording.session, task_of(recording, Options())
     assert session and decoding.learned
     if not replay_trials(recording, task.channels, decoding):
         raise FlickerlabError("Nothing was selected, so nothing was learned.")

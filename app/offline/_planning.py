@@ -6,7 +6,8 @@ from enum import Enum
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import Task
 
 SHORTEST = 0.2  # s of EEG to decide on
 
@@ -55,51 +56,40 @@ class Plan:
         return f"{rule} {length} from {self.offset:g} s after the onset"
 
 
-def plan_for(task: Task, request: Request, usual: Plan, forced: Plan) -> Plan:
+def plan_for(task: Task, options: Options, usual: Plan, forced: Plan) -> Plan:
     """The recording's own rule, unless the flags ask for another.
 
     `usual` is the live rule, or the decoder's default for another lab's file. `forced` has the
     default offset and window of a forced choice.
     """
     if task.recording.epoch_starts:
-        request = replace(request, seconds=task.trials[0].seconds)
-    self_paced = request.self_paced or request.false_per_minute is not None
+        options = replace(options, seconds=task.trials[0].seconds)
+    self_paced = options.self_paced or options.false_per_minute is not None
     # With one target, the only decision is whether to select it at all.
     is_alone = len(task.classes) == 1
-    if request.confidence and (self_paced or is_alone):
+    if options.confidence and (self_paced or is_alone):
         raise FlickerlabError(
             "--confidence always chooses one of several targets, and self-paced decoding may "
             "choose none. Leave out --confidence, or --self-paced and --false-per-minute."
         )
-    if task.own and not changes_rule(request):
-        limit = _within_trial(usual.limit, usual.offset, request)
-        return replace(usual, limit=limit, as_live=True, repeats_run=not changes_decoder(request))
-    if request.confidence or self_paced or is_alone:
-        offset = usual.offset if request.offset is None else request.offset
-        limit = _within_trial(request.window or usual.limit, offset, request)
-        stop = Stop.of(forced=False, confidence=request.confidence)
-        return Plan(stop, request.confidence, offset, limit)
-    offset = forced.offset if request.offset is None else request.offset
-    window = request.window or _within_trial(forced.limit, offset, request)
+    if task.own and not options.changes_rule:
+        limit = _within_trial(usual.limit, usual.offset, options)
+        return replace(usual, limit=limit, as_live=True, repeats_run=not options.changes_decoder)
+    if options.confidence or self_paced or is_alone:
+        offset = usual.offset if options.offset is None else options.offset
+        limit = _within_trial(options.window or usual.limit, offset, options)
+        stop = Stop.of(forced=False, confidence=options.confidence)
+        return Plan(stop, options.confidence, offset, limit)
+    offset = forced.offset if options.offset is None else options.offset
+    window = options.window or _within_trial(forced.limit, offset, options)
     return Plan(Stop.FORCED, None, offset, window)
 
 
-def changes_rule(request: Request) -> bool:
-    settings = (request.window, request.offset, request.confidence, request.false_per_minute)
-    return request.self_paced or any(setting is not None for setting in settings)
-
-
-def changes_decoder(request: Request) -> bool:
-    """Or the EEG that it gets."""
-    decoder = (request.decoder, request.model, request.without_model)
-    return any((*decoder, request.channels, request.seconds, request.sfreq))
-
-
-def _within_trial(seconds: float, offset: float, request: Request) -> float:
-    room = (request.seconds or np.inf) - offset
+def _within_trial(seconds: float, offset: float, options: Options) -> float:
+    room = (options.seconds or np.inf) - offset
     if room < SHORTEST:
         raise FlickerlabError(
-            f"Trials of {request.seconds:g} s leave nothing to decode from {offset:g} s on. "
+            f"Trials of {options.seconds:g} s leave nothing to decode from {offset:g} s on. "
             "Lower --offset."
         )
     return min(seconds, room)

@@ -15,12 +15,13 @@ from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._deciding import Decisions, Selection
 from flickerlab.app.offline._facts import Facts, facts_of
 from flickerlab.app.offline._named_events import refuse_mistaken
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._scores import Scores, score
 from flickerlab.app.offline._spelling import Spelling, spelling_of
-from flickerlab.app.offline._task import Request, Task, read_for
+from flickerlab.app.offline._task import Task, read_for
 from flickerlab.app.offline._training_data import refuse_copies
 from flickerlab.app.offline._trials import Trial
-from flickerlab.app.offline._workers import Workers
+from flickerlab.app.offline._workers import results_of
 
 
 @dataclass(kw_only=True)
@@ -67,17 +68,16 @@ def known_of(task: Task, decisions: Decisions) -> dict[str, Any]:
 
 def analyze_each(
     paths: Sequence[Path],
-    request: Request,
-    analyze: Callable[[Recording, Request], _Selections],
+    options: Options,
+    analyze: Callable[[Recording, Options], _Selections],
     *,
     in_order: bool = False,
 ) -> list[_Selections]:
     """With a progress bar. On all cores, or `in_order` in this process, so `analyze` can learn."""
-    workers = Workers() if in_order else request.workers
     jobs = [
-        partial(_analyze_file, path.absolute(), _for_one(request, path), analyze) for path in paths
+        partial(_analyze_file, path.absolute(), _for_one(options, path), analyze) for path in paths
     ]
-    results = workers.results_of(jobs)
+    results = (job() for job in jobs) if in_order else results_of(jobs)
     console = Console(stderr=True)
     analyses = list(
         track(results, "Analysing", len(paths), console=console, disable=len(paths) < 2)
@@ -107,13 +107,13 @@ def pooled_scores(analyses: Sequence[Selections]) -> Scores | None:
     return score(trials, first.classes, pause=first.pause, conditions=first.conditions)
 
 
-def _for_one(request: Request, path: Path) -> Request:
+def _for_one(options: Options, path: Path) -> Options:
     """So that a worker is not sent every recording that is in memory."""
-    own = {name: loaded for name, loaded in request.loaded.items() if name == path.name}
-    return replace(request, loaded=own, workers=Workers())
+    own = {name: loaded for name, loaded in options.loaded.items() if name == path.name}
+    return replace(options, loaded=own)
 
 
 def _analyze_file(
-    path: Path, request: Request, analyze: Callable[[Recording, Request], _Selections]
+    path: Path, options: Options, analyze: Callable[[Recording, Options], _Selections]
 ) -> _Selections:
-    return analyze(read_for(request, path), request)
+    return analyze(read_for(options, path), options)

@@ -1,59 +1,21 @@
 """What was asked of the participant in a recording: from its own header, or from flags."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._channels import EEG, pick
 from flickerlab.app.core._model import Model
-from flickerlab.app.files._hints import Hints
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.files.events._meaning import END
 from flickerlab.app.files.events._sources import events_text, listed
 from flickerlab.app.offline._named_events import event_trials
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._trials import Trial, recorded_trials
-from flickerlab.app.offline._workers import Workers
-
-
-@dataclass(frozen=True)
-class Request(Hints):
-    """The flags that `analyze`, `calibrate` and `replay` share."""
-
-    targets: dict[str, float] = field(default_factory=dict)  # event name: Hz
-    phases: dict[str, float] = field(default_factory=dict)  # event name: cycles
-    refresh_rate: float = 60.0  # of the screen that showed another lab's flicker
-    rest: Sequence[str] = ()
-    classes: Sequence[str] = ()
-    reversing: bool = False
-    decoder: str | None = None
-    decoder_file: Path | None = None  # where it is, if it is the user's own
-    model: Model | None = None
-    without_model: bool = False  # `--model none`: not even the one that the recording holds
-    learn: bool = False
-    pooled: bool = False
-    offset: float | None = None
-    window: float | None = None
-    seconds: float | None = None
-    self_paced: bool = False
-    false_per_minute: float | None = None
-    confidence: float | None = None
-    study: bool = True
-    hidden: Sequence[int] | None = None
-    permutations: int = 99
-    frequencies: Sequence[str] = ()  # to listen for in a replay, as they were typed
-    kind: str | None = None  # of protocol that all recordings must have, if no flag labels them
-    workers: Workers = field(default_factory=Workers)
-    flags: Mapping[str, Any] = field(default_factory=dict)  # all, with those of a paradigm's own
-
-    @property
-    def hints(self) -> dict[str, Any]:
-        """What `read_recording` takes."""
-        return {hint.name: getattr(self, hint.name) for hint in fields(Hints)}
 
 
 @dataclass(frozen=True)
@@ -114,9 +76,9 @@ class Task:
         return self.recording.start + trial.onset
 
 
-def read_for(request: Request, path: Path) -> Recording:
-    recording = read_recording(path, **request.hints)
-    check_kind(recording, request.kind)
+def read_for(options: Options, path: Path) -> Recording:
+    recording = read_recording(path, **options.hints)
+    check_kind(recording, options.kind)
     return recording
 
 
@@ -136,57 +98,57 @@ def check_kind(recording: Recording, kind: str | None) -> None:
         )
 
 
-def task_of(recording: Recording, request: Request, region: str | None = None) -> Task:
+def task_of(recording: Recording, options: Options, region: str | None = None) -> Task:
     """`region` is where on the head to decode, if neither the flags nor the recording say."""
     session = recording.session
-    request = replace(request, classes=rejoined(request.classes, recording))
-    if len(request.classes) == 1 or len(set(request.classes)) < len(request.classes):
+    options = replace(options, classes=rejoined(options.classes, recording))
+    if len(options.classes) == 1 or len(set(options.classes)) < len(options.classes):
         remedy = "--classes takes two or more different events, such as T1,T2."
-        if request.meaning.pairs:
+        if options.meaning.pairs:
             remedy = "--meaning names one class, and two are needed. Rest is one as `class rest`."
         raise FlickerlabError(remedy)
-    classes = list(request.targets or request.classes)
-    if label := class_in_name(recording, request.classes):
+    classes = list(options.targets or options.classes)
+    if label := class_in_name(recording, options.classes):
         whole = [Trial(str(recording.path), 0.0, label, seconds=recording.seconds)]
-        return _task(recording, request, region, classes, whole)
+        return _task(recording, options, region, classes, whole)
     if classes:
-        task = task_by_events(recording, request, classes, region)
-        return replace(task, frequencies=list(request.targets.values()), named=classes)
+        task = task_by_events(recording, options, classes, region)
+        return replace(task, frequencies=list(options.targets.values()), named=classes)
     if session is None:
         raise unlabelled(recording)
     trials = [
-        replace(trial, selected=None, seconds=min(trial.seconds, request.seconds or np.inf))
+        replace(trial, selected=None, seconds=min(trial.seconds, options.seconds or np.inf))
         for trial in recorded_trials(recording)
     ]
-    task = _task(recording, request, region, session.protocol.classes, trials)
+    task = _task(recording, options, region, session.protocol.classes, trials)
     return replace(task, frequencies=session.frequencies, own=True, timed=True)
 
 
 def task_by_events(
-    recording: Recording, request: Request, names: list[str], region: str | None
+    recording: Recording, options: Options, names: list[str], region: str | None
 ) -> Task:
     """With a trial for each event of these `names`, and for each rest event."""
     _refuse_slow(recording)
-    trials = event_trials(recording, names, rejoined(request.rest, recording), request.seconds)
+    trials = event_trials(recording, names, rejoined(options.rest, recording), options.seconds)
     absent = [name for name in names if name not in recording.event_counts]
-    if absent and not request.meaning.pairs:
+    if absent and not options.meaning.pairs:
         recording.warnings.append(f"It has none of these events: {listed(absent)}.")
-    return _task(recording, request, region, names, trials)
+    return _task(recording, options, region, names, trials)
 
 
 def _task(
     recording: Recording,
-    request: Request,
+    options: Options,
     region: str | None,
     classes: list[str],
     trials: list[Trial],
 ) -> Task:
-    channels = channels_of(recording, request.channels, region, request.model)
+    channels = channels_of(recording, options.channels, region, options.model)
     for trial in trials:
         trial.participant = recording.participant
     if bad := [c.name for i, c in enumerate(recording.channels) if c.bad and i not in channels]:
         recording.warnings.append(f"Marked as bad, and not decoded: {', '.join(bad)}.")
-    timed = bool(request.seconds or recording.epoch_starts or request.meaning.of(END))
+    timed = bool(options.seconds or recording.epoch_starts or options.meaning.of(END))
     return Task(recording, classes, [], trials, channels, own=False, timed=timed)
 
 

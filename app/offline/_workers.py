@@ -5,6 +5,7 @@ import gc
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
+from contextvars import ContextVar
 from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
@@ -48,6 +49,14 @@ class Workers:
             pool.shutdown(kill_workers=True)
 
 
+_at_work: ContextVar[Workers | None] = ContextVar("workers", default=None)
+
+
+def results_of(jobs: Sequence[Callable[[], _Result]]) -> Iterator[_Result]:
+    """On all cores within `workers_for`, and otherwise in this process."""
+    return (_at_work.get() or Workers()).results_of(jobs)
+
+
 @contextlib.contextmanager
 def workers_for(n_recordings: int) -> Iterator[Workers]:
     """Enter it early: the workers then load their libraries while this process does."""
@@ -58,9 +67,11 @@ def workers_for(n_recordings: int) -> Iterator[Workers]:
     workers = Workers([loky.ProcessPoolExecutor(1, **options) for _ in range(count)])
     usual = gc.get_threshold()
     _collect_seldom()
+    before = _at_work.set(workers)
     try:
         yield workers
     finally:
+        _at_work.reset(before)
         gc.set_threshold(*usual)
         workers.close()
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._model import Model, misfit
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.app.paradigms._paradigm import Paradigm
 from flickerlab.protocols._kinds import BUILT_IN, added_paradigm, kind_names
 
@@ -25,15 +25,15 @@ def paradigm_of(kind: str) -> Paradigm[Any]:
     return paradigm
 
 
-def paradigm_claiming(request: Request) -> Paradigm[Any] | None:
+def paradigm_claiming(options: Options) -> Paradigm[Any] | None:
     """The paradigm that the flags name, whatever a recording says of itself."""
-    return next((found for found in map(paradigm_of, kind_names()) if found.claims(request)), None)
+    return next((found for found in map(paradigm_of, kind_names()) if found.claims(options)), None)
 
 
-def paradigm_adopting(request: Request) -> tuple[Paradigm[Any], Request] | None:
+def paradigm_adopting(options: Options) -> tuple[Paradigm[Any], Options] | None:
     """For a file that does not say what it is, and that no flag claims."""
     for paradigm in map(paradigm_of, kind_names()):
-        if adopted := paradigm.adopted(request):
+        if adopted := paradigm.adopted(options):
             return paradigm, adopted
     return None
 

@@ -9,7 +9,7 @@ from flickerlab.analysis.rules._decoding import Decoding
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.protocols._base import BaseProtocol
 from flickerlab.protocols._targets import TargetProtocol
 
@@ -42,6 +42,10 @@ class Paradigm(Generic[_Protocol]):
     flags: ClassVar[Collection[str]] = _OPTIONAL_FLAGS  # those of them that it uses
     settings: ClassVar[str] = "what the events mean"  # to check first if a file shows no response
 
+    @property
+    def unused_flags(self) -> list[str]:
+        return [name for name in _OPTIONAL_FLAGS if name not in self.flags]
+
     def response(self) -> "type[Response]":
         """Of a simulated participant."""
         raise NotImplementedError
@@ -56,14 +60,14 @@ class Paradigm(Generic[_Protocol]):
         """What plays its trials."""
         raise NotImplementedError
 
-    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
         raise NotImplementedError
 
-    def report_run(self, recording: Recording, request: Request) -> "Results":
+    def report_run(self, recording: Recording, options: Options) -> "Results":
         """Of a run that has just ended. Decisions are those that the participant saw."""
-        return self.analyze([recording.path], request)
+        return self.analyze([recording.path], options)
 
-    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+    def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         raise FlickerlabError(
             f"{recordings[0].path.name} has one class, so there is no model to make."
         )
@@ -76,22 +80,27 @@ class Paradigm(Generic[_Protocol]):
         """What a run that goes on from this recording starts with."""
         return recording.session.model if recording.session else None
 
-    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
+    def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
         """The selections of the live path, each with its `time`, `frequency` and `target`."""
         raise no_flicker(recording)
 
-    def claims(self, request: Request) -> bool:
+    def claims(self, options: Options) -> bool:
         """Whether these flags label another lab's file as of this paradigm."""
         return False
 
-    def adopted(self, request: Request) -> Request | None:
-        """For a file that no flag claims: the request that a model or a lesser flag implies."""
+    def adopted(self, options: Options) -> Options | None:
+        """For a file that no flag claims: the options that a model or a lesser flag implies."""
         return None
 
-    def idle_flags(self, request: Request, session: SessionInfo | None) -> dict[str, str]:
+    def idle_flags(self, options: Options, session: SessionInfo | None) -> dict[str, str]:
         """Those that would have no effect, each with the reason. `session` is the recording's."""
-        unused = [name for name in _OPTIONAL_FLAGS if name not in self.flags]
-        reasons = dict.fromkeys(unused, "in this paradigm")
+        reasons = dict.fromkeys(self.unused_flags, "in this paradigm")
+        if not (options.targets or options.frequencies):
+            reasons |= dict.fromkeys(("refresh_rate", "reversing"), "without --targets")
+        if not options.has_codes:
+            reasons["code_rate"] = "without --codes"
+        if not (options.targets or options.classes or options.has_codes or options.meaning.pairs):
+            reasons["rest"] = "without --targets or --classes or --codes"
         protocol = session and session.protocol
         if isinstance(protocol, TargetProtocol) and protocol.trials.continuous:
             reasons |= dict.fromkeys((*SPAN_FLAGS, "confidence"), "on free selection")

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app.core._idle_flags import idle_notes, is_given, warn_of_idle
+from flickerlab.app.core._console import warn
+from flickerlab.app.core._idle_flags import idle_notes
 from flickerlab.app.core._naming import write_new
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.offline._task import Request, unlabelled
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import unlabelled
 from flickerlab.app.offline._trials import recorded_selections, typed_text
 from flickerlab.app.paradigms._finding import (
     check_model,
@@ -23,58 +25,60 @@ from flickerlab.app.paradigms._paradigm import Paradigm, no_flicker
 _OF_DECODING = ("window", "offset", "seconds", "channels", "sfreq", "decoder", "model")
 
 
-def analyze_and_report(paths: Sequence[Path], request: Request, stem: Path) -> dict[str, Any]:
-    paradigm, request, idle = chosen_paradigm(
-        request, lambda: read_recording(paths[0], **request.hints)
+def analyze_and_report(paths: Sequence[Path], options: Options, stem: Path) -> dict[str, Any]:
+    paradigm, options, idle = chosen_paradigm(
+        options, lambda: read_recording(paths[0], **options.hints)
     )
-    results = paradigm.analyze(paths, request)
+    results = paradigm.analyze(paths, options)
     verdict = results.report.verdict
     if verdict.remedy:
-        remedy = _doubt(paradigm, request) or verdict.remedy
+        remedy = _doubt(paradigm, options) or verdict.remedy
         results.report.verdict = replace(verdict, remedy=remedy)
-    results.report.cautions[:0] = idle_notes(request.flags, idle)
+    results.report.cautions[:0] = idle
     from flickerlab.app.report._group import with_participants  # it brings Matplotlib with it
 
-    return with_participants(results).publish(stem, figures=is_given(request.flags, "figures"))
+    return with_participants(results).publish(stem, figures=options.figures)
 
 
-def _doubt(paradigm: Paradigm[Any], request: Request) -> str | None:
+def _doubt(paradigm: Paradigm[Any], options: Options) -> str | None:
     """What to check where no response is found, if flags are likelier causes than electrodes."""
-    if request.kind is None:
+    if options.kind is None:
         return f"The settings are the likeliest cause. Check {paradigm.settings}."
-    changed = [f"--{name}" for name in _OF_DECODING if is_given(request.flags, name)]
+    changed = [f"--{name}" for name in _OF_DECODING if options.given[name]]
     if changed:
         return f"The flags may be the cause. Analyse it without {' and '.join(changed)} first."
     return None
 
 
-def replay(recording: Recording, request: Request) -> list[dict[str, Any]]:
-    paradigm, request, idle = chosen_paradigm(request, lambda: recording, no_flicker)
-    selections = paradigm.replay(recording, request)
-    warn_of_idle(request.flags, idle)
+def replay(recording: Recording, options: Options) -> list[dict[str, Any]]:
+    paradigm, options, idle = chosen_paradigm(options, lambda: recording, no_flicker)
+    selections = paradigm.replay(recording, options)
+    for note in idle:
+        warn(note)
     return selections
 
 
 def chosen_paradigm(
-    request: Request,
+    options: Options,
     first: Callable[[], Recording],
     refusal: Callable[[Recording], FlickerlabError] = unlabelled,
-) -> tuple[Paradigm[Any], Request, dict[str, str]]:
+) -> tuple[Paradigm[Any], Options, list[str]]:
     """The flags say which it is, or else the `first` recording's protocol.
 
-    With it come the request for all recordings, and the flags that would have no effect.
+    With it come the options for all recordings, and a note on each that has no effect.
     """
-    paradigm, session = paradigm_claiming(request), None
+    paradigm, session, given = paradigm_claiming(options), None, options.given
     if paradigm is None:
         recording = first()
         session = recording.session
-        if session is None and (adopting := paradigm_adopting(request)):
-            paradigm, request = adopting
+        if session is None and (adopting := paradigm_adopting(options)):
+            paradigm, options = adopting
         else:
             paradigm = recorded_paradigm(recording, refusal)
-    check_model(paradigm, request.model)
+    check_model(paradigm, options.model)
     kind = session.protocol.kind if session else None
-    return paradigm, replace(request, kind=kind), paradigm.idle_flags(request, session)
+    notes = idle_notes(given, paradigm.idle_flags(options, session))
+    return paradigm, replace(options.without(paradigm.unused_flags), kind=kind), notes
 
 
 def recorded_paradigm(
@@ -89,7 +93,7 @@ def report_run(recording: Recording, decoder_file: Path | None = None) -> dict[s
     """The results of a run that has just ended."""
     assert recording.session
     stem = recording.path.with_name(recording.path.stem.removesuffix("_eeg"))
-    results = recorded_paradigm(recording).report_run(recording, Request(decoder_file=decoder_file))
+    results = recorded_paradigm(recording).report_run(recording, Options(decoder_file=decoder_file))
     return {
         **results.publish(stem),
         "recording": str(recording.path),

@@ -6,27 +6,28 @@ from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._console import warn
-from flickerlab.app.core._idle_flags import warn_of_idle
 from flickerlab.app.core._model import MAX_BYTES, Model, load_model
 from flickerlab.app.core._naming import owner_folder, replace_file, write_new
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._calibration import Calibration
-from flickerlab.app.offline._task import Request, check_kind
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import check_kind
 from flickerlab.app.report._terminal import print_calibration
 from flickerlab.app.workflows._analyze import chosen_paradigm, recorded_paradigm
 
 
-def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
-    paradigm, request, idle = chosen_paradigm(request, lambda: recordings[0])
+def calibrate(recordings: Sequence[Recording], options: Options) -> Calibration:
+    paradigm, options, idle = chosen_paradigm(options, lambda: recordings[0])
     for recording in recordings:
-        check_kind(recording, request.kind)
-    calibration = paradigm.calibrate(recordings, request)
-    warn_of_idle(request.flags, idle)
+        check_kind(recording, options.kind)
+    calibration = paradigm.calibrate(recordings, options)
+    for note in idle:
+        warn(note)
     return calibration
 
 
 def calibrate_and_save(
-    recordings: Sequence[Recording], request: Request, out: Path | None
+    recordings: Sequence[Recording], options: Options, out: Path | None
 ) -> dict[str, Any]:
     if out and out.exists() and out.stat().st_size:
         try:
@@ -35,7 +36,7 @@ def calibrate_and_save(
             raise FlickerlabError(
                 f"{out} exists and is not a model, so it is left alone. Give --out a new file name."
             ) from None
-    calibration = calibrate(recordings, request)
+    calibration = calibrate(recordings, options)
     print_calibration(calibration)
     path = _save(calibration.model, recordings[0], out)
     print(f"Model: {path}")

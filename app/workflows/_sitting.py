@@ -17,7 +17,7 @@ from flickerlab.app.core._log_file import keeping_log
 from flickerlab.app.core._model import load_model
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live._options import RunOptions
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.app.workflows._analyze import report_run
 from flickerlab.app.workflows._opening import Finished
 from flickerlab.app.workflows._plan import plan_run
@@ -191,8 +191,8 @@ def _conclude(finished: Finished, protocol: BaseProtocol, options: RunOptions) -
         try:
             sitting = [*map(read_recording, options.earlier_parts), recording]
             decoder = options.decoder if _chosen_decoder_learns(protocol, options) else None
-            request = Request(decoder=decoder, decoder_file=options.decoder_file)
-            made = calibrate_and_save(sitting, request, None)
+            chosen = Options(decoder=decoder, decoder_file=options.decoder_file)
+            made = calibrate_and_save(sitting, chosen, None)
             results |= {"model": made["model"], "model_is_default": made["default"]}
         except FlickerlabError as error:
             warn(f"No model was made. {error}")

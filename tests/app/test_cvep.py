@@ -10,7 +10,7 @@ import pytest
 
 from flickerlab.analysis import FlickerlabError, itr
 from flickerlab.app.files._reader import read_recording
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
 from flickerlab.app.paradigms.cvep._analysis import analyze_codes
 from flickerlab.app.paradigms.cvep._codes import gold_codes, read_codes
@@ -86,7 +86,7 @@ def test_free_selection_follows_the_gaze_and_is_quiet_without_it():
 
 def test_a_railed_channel_an_offset_and_a_gap_do_not_stop_the_decoding():
     recording = run_virtually(protocol_with("cvep-speller"), text="BRAIN")
-    outcome = analyze_codes(damaged(recording), Request(confidence=0.9))
+    outcome = analyze_codes(damaged(recording), Options(confidence=0.9))
     assert sum(trial.selected == trial.label for trial in outcome.trials) >= 4
 
 

@@ -72,7 +72,10 @@ def test_mistakes_are_named():
     for data, flags, problem in (
         (epochs, {"attended": "2"}, "0.8 s or later"),
         (epochs, {}, "does not say what its events mean"),
-        (epochs, {"windw": 2}, "--windw"),
+        (epochs, {"windw": 2}, "no keyword windw"),
+        (epochs, {"window": 99}, "window: give a number from 0.2 to 30"),
+        (epochs, {"study": "no"}, "study: give True or False"),
+        (epochs, {"matrix": "6x6", "classes": ["1", "2"]}, "not allowed with"),
         (epochs, {"codes": [[0, 2], [1, 0]]}, "a row of 0 and 1"),
         (np.zeros((3, 4, 5)), {}, "EpochsArray"),
     ):

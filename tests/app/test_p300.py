@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 
 from flickerlab.analysis import P300, FlickerlabError
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._trials import recorded_selections
 from flickerlab.app.paradigms.p300._analysis import analyze_flashes
 from flickerlab.app.workflows._analyze import report_run
@@ -130,7 +130,7 @@ def test_it_types_through_a_pause_and_dropped_frames(calibrated):
         [t["time"] for t in one["trials"]] for one in (outcome, result("analyze", recording.path))
     ]
     assert times[0] == pytest.approx(times[1], abs=1e-5)
-    despite_faults = analyze_flashes(damaged(recording), Request())
+    despite_faults = analyze_flashes(damaged(recording), Options())
     assert sum(trial.selected == trial.label for trial in despite_faults.trials) >= 7
 
 

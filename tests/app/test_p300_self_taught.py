@@ -11,7 +11,7 @@ from flickerlab.analysis import FlickerlabError
 from flickerlab.analysis.decoders.flashes._beliefs import Beliefs
 from flickerlab.analysis.decoders.flashes._response import N_SHAPES, PRIOR_VARIANCES, Regression
 from flickerlab.app.files._reader import read_recording
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._trials import recorded_trials, typed_text
 from flickerlab.app.paradigms.p300._analysis import analyze_flashes
 from flickerlab.app.paradigms.p300._people import People
@@ -81,13 +81,13 @@ def test_it_types_with_no_model_and_says_so(typed):
 
 def test_a_replay_and_an_analysis_decide_as_the_run_did(typed):
     assert len(typed.markers("abort")) == 1 and replays_alike(typed.path)
-    again = analyze_flashes(typed, Request(without_model=True)).trials
+    again = analyze_flashes(typed, Options(without_model=True)).trials
     for trial, live in zip(again, recorded_trials(typed), strict=True):
         assert (trial.selected, trial.time) == (live.selected, pytest.approx(live.time, abs=1e-5))
 
 
 def test_learning_is_carried_to_the_same_persons_channels_only(typed):
-    people, task = People(), flash_task(typed, Request()).task
+    people, task = People(), flash_task(typed, Options()).task
 
     def learner(name, channels=task.channels):
         recording = replace(typed, path=Path(name), session=None, participant="P300", warnings=[])
@@ -105,7 +105,7 @@ def test_learning_is_carried_to_the_same_persons_channels_only(typed):
 def test_faults_and_units_do_not_stop_the_learning(typed):
     in_volts = replace(typed, samples=1e-6 * typed.samples.astype(float) + 0.06)
     for recording, at_least in ((in_volts, 5), (damaged(typed), 4)):
-        trials = analyze_flashes(recording, Request(without_model=True)).trials
+        trials = analyze_flashes(recording, Options(without_model=True)).trials
         assert sum(trial.selected == trial.label for trial in trials) >= at_least
 
 
@@ -122,7 +122,7 @@ def test_the_lines_of_two_by_two_keys_are_said_to_need_labels():
     protocol = protocol_with(
         "p300-calibration", targets=list("ABCD"), columns=2, timing__flicker=3, **QUICK
     )
-    analysis = analyze_flashes(run_virtually(protocol, trials=1), Request(without_model=True))
+    analysis = analyze_flashes(run_virtually(protocol, trials=1), Options(without_model=True))
     assert any("cannot be told apart" in warning for warning in analysis.facts.warnings)
 
 

@@ -10,7 +10,8 @@ from sklearn.neural_network import MLPClassifier
 from flickerlab.analysis import MLP
 from flickerlab.analysis.statistics._validation import CrossValidation
 from flickerlab.app.files._reader import read_recording
-from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import task_of
 from flickerlab.app.paradigms.mental_tasks._epochs import Epochs
 from support.cli import refusal, result
 from support.data import recordings
@@ -36,7 +37,7 @@ def test_riemann_by_trial(numbers, needed):
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("numbers", [HANDS, FISTS_AND_FEET])
 def test_the_mlp_comes_within_3_points_of_scikit_learns(numbers):
-    request, decoder = Request(classes=["T1", "T2"]), MLP(160, hidden=(80,))
+    request, decoder = Options(classes=["T1", "T2"]), MLP(160, hidden=(80,))
     epochs = Epochs([task_of(read_recording(path), request) for path in runs(numbers)], request)
     features, codes, folds = epochs.features(decoder), epochs.codes, epochs.folds()
     theirs = []

@@ -7,8 +7,9 @@ import pytest
 
 from flickerlab.analysis import Adaptive
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replay_freely
-from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._task import task_of
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.app.paradigms.ssvep._planning import forced_choices
 from flickerlab.protocols._ssvep import SsvepDecoder
@@ -40,7 +41,7 @@ def documented(decoder):
 def test_forced_choice_is_within_2_points_of_the_documented_scores(led, decoder):
     hits = []
     for path in led:
-        task = task_of(read_recording(path), Request(targets=LED_TARGETS))
+        task = task_of(read_recording(path), Options(targets=LED_TARGETS))
         spans = [(trial, 1, window) for window in (1, 2, 4) for trial in task.cued]
         setup = SsvepSetup(SsvepDecoder(name=decoder), task.frequencies, 256)
         choices = forced_choices(task, setup, spans)

@@ -7,7 +7,7 @@ import pytest
 
 from flickerlab.analysis import Adaptive, FlickerlabError
 from flickerlab.analysis.decoders.adaptive._transfer import Learned, state_for
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._trials import recorded_selections, recorded_trials
 from flickerlab.app.workflows._calibrate import calibrate_and_save
 from support.cli import refusal, result
@@ -126,7 +126,7 @@ def test_a_run_says_so_before_its_calibration_and_selects_after_it(capsys):
     calibration = run_virtually(keypad(trials__rounds=2))
     assert UNTOLD in capsys.readouterr().err
     assert not recorded_selections(calibration)
-    model = calibrate_and_save([calibration], Request(), None)["model"]
+    model = calibrate_and_save([calibration], Options(), None)["model"]
     capsys.readouterr()
     cued = run_virtually(keypad(targets=KEYS[::-1], trials__rounds=2), model=model, seed=2)
     trials = [trial for trial in recorded_trials(cued) if trial.label != "rest"]

@@ -50,7 +50,7 @@ def test_a_worker_gives_what_this_process_does(workers, monkeypatch, name):
         return [workers._pools[0].submit(job).result() for job in jobs]
 
     monkeypatch.setattr(workers, "results_of", in_the_worker)
-    monkeypatch.setattr(_analyze, "workers_for", lambda count: contextlib.nullcontext(workers))
+    monkeypatch.setattr(_analyze, "workers_for", lambda count: contextlib.nullcontext())
     assert result(*command)["trials"] == here["trials"] != []
     assert len(sent) == 1
 

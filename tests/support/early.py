@@ -15,8 +15,8 @@ from flickerlab.analysis.rules._selector import Watch
 from flickerlab.app.core._channels import OCCIPITAL, pick
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Event
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import run_through
-from flickerlab.app.offline._task import Request
 from flickerlab.app.paradigms.cvep._calibration import calibrate
 from flickerlab.app.paradigms.cvep._codes import gold_codes, read_codes
 from flickerlab.protocols._p300 import matrix_lines
@@ -81,7 +81,7 @@ def real_codes(path, n_targets, confidence, *, calibrated=False):
     if calibrated:
         first_scored = 20
         training = epochs_named(recording, range(first_scored), rows[:first_scored] + 1)
-        model = calibrate([training], Request(window=2.1, flags={"codes": table})).model
+        model = calibrate([training], Options(window=2.1, codes=table)).model
         known = Sums.from_state(model.state(), len(model.channels))
     for first in range(0, len(bits) - n_targets + 1, n_targets):
         trials = np.flatnonzero((rows >= first) & (rows < first + n_targets))

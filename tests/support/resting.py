@@ -16,8 +16,8 @@ from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Event
 from flickerlab.app.live.conductors._prior import Predictor
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import run_through
-from flickerlab.app.offline._task import Request
 from flickerlab.app.paradigms._finding import paradigm_of
 from flickerlab.app.paradigms.ssvep._analysis import analyze_flicker
 from flickerlab.protocols._files import load_protocol
@@ -73,14 +73,14 @@ def spelled(path, seed=0, microvolts=2.0):
         events.append(Event(rest.start + onset, protocol.classes[key]))
     # A task needs an event of every key. These lie outside the EEG, so they make no trial.
     events += [Event(rest.start - 2, key) for key in protocol.classes]
-    request = Request(
-        dict(zip(protocol.classes, protocol.frequencies, strict=True)),
-        dict(zip(protocol.classes, protocol.phases, strict=True)),
+    options = Options(
+        targets=dict(zip(protocol.classes, protocol.frequencies, strict=True)),
+        phases=dict(zip(protocol.classes, protocol.phases, strict=True)),
         confidence=0.95,
         window=KEY_SECONDS,
         study=False,
     )
-    return analyze_flicker(replace(rest, samples=samples, events=events), request).trials
+    return analyze_flicker(replace(rest, samples=samples, events=events), options).trials
 
 
 def false_keys(path, name, *, predict):

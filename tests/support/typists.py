@@ -19,8 +19,8 @@ from flickerlab.app.core._channels import OCCIPITAL, pick
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live.conductors._prior import Predictor
 from flickerlab.app.live.conductors._speller import most_attempts
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import run_through
-from flickerlab.app.offline._task import Request
 from flickerlab.app.paradigms.cvep._calibration import calibrate
 from flickerlab.app.paradigms.cvep._codes import gold_codes, read_codes
 from flickerlab.app.paradigms.p300._groups import groups_by_probability
@@ -105,7 +105,7 @@ def _code_scores(path, count):
     bits = np.vstack([shown, others[np.argsort(likeness, kind="stable")[:20]]])
     rows = np.array([int(event.name) - 1 for event in recording.events])
     training = epochs_named(recording, range(20), rows[:20] + 1)
-    model = calibrate([training], Request(window=2.1, flags={"codes": table})).model
+    model = calibrate([training], Options(window=2.1, codes=table)).model
     known = Sums.from_state(model.state(), len(model.channels))
     channels, rows = pick(recording.channels, [], region=OCCIPITAL), rows[20 : 20 + count]
     decoder = CodeDecoder(Codes(bits, 60), recording.sfreq, len(channels), known)

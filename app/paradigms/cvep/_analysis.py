@@ -10,9 +10,10 @@ from flickerlab.analysis.decoders.codes._decoder import LONGEST, Codes
 from flickerlab.analysis.rules._decoding import Settings
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._deciding import decide, live_decisions
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._planning import Plan, Stop, plan_for
 from flickerlab.app.offline._selections import Selections, known_of
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.paradigms.cvep._codes import are_shifted
 from flickerlab.app.paradigms.cvep._decoding import CvepSetup, task_and_setup
@@ -34,10 +35,10 @@ class Analysis(Selections):
     responses: dict[str, Array]  # to a flash, by channel
 
 
-def analyze_codes(recording: Recording, request: Request, *, live: bool = False) -> Analysis:
+def analyze_codes(recording: Recording, options: Options, *, live: bool = False) -> Analysis:
     """With `live`, the trials keep the decisions that the participant saw."""
-    task, setup = task_and_setup(recording, request)
-    plan, settings = _planned(task, setup, request)
+    task, setup = task_and_setup(recording, options)
+    plan, settings = _planned(task, setup, options)
     decoder, decoding = replace(setup, settings=settings).start(recording.sfreq, len(task.channels))
     decoding = replace(decoding, score=decoder.scores, window=LONGEST, learn=decoder.learn)
     task = replace(task, timed=True)  # the codes start anew at the next event
@@ -59,16 +60,16 @@ def analyze_codes(recording: Recording, request: Request, *, live: bool = False)
     )
 
 
-def _planned(task: Task, setup: CvepSetup, request: Request) -> tuple[Plan, Settings]:
+def _planned(task: Task, setup: CvepSetup, options: Options) -> tuple[Plan, Settings]:
     settings = setup.settings
     stop = Stop.of(forced=False, confidence=settings.confidence)
     usual = Plan(stop, settings.confidence, limit=np.inf if task.timed else LONGEST)
     forced = Plan(Stop.FORCED, limit=setup.model.window if setup.model else _DEFAULT_WINDOW)
-    plan = plan_for(task, request, usual, forced)
+    plan = plan_for(task, options, usual, forced)
     if plan.stop is Stop.FORCED:
         settings = replace(settings, forced=True, step=_BATCH_STEP)
         plan = replace(plan, limit=min(plan.limit, LONGEST))
-    accepted = request.false_per_minute or settings.false_per_minute
+    accepted = options.false_per_minute or settings.false_per_minute
     return plan, replace(settings, confidence=plan.confidence, false_per_minute=accepted)
 
 

@@ -17,8 +17,9 @@ from flickerlab.app.core._model import Model, lag_difference
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._calibration import FOLDS, Calibration, blank_model, concluded
 from flickerlab.app.offline._learned import learned_model
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import run_through
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.paradigms.cvep._decoding import KIND, CvepSetup, start_decoding, task_and_setup
 
@@ -28,12 +29,12 @@ _SLACK = 0.1  # s by which a trial may fall short of a window
 _Taken = TypeVar("_Taken")
 
 
-def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
-    pairs = [task_and_setup(recording, request) for recording in recordings]
-    tasks, start = [task for task, _ in pairs], request.offset or 0.0
+def calibrate(recordings: Sequence[Recording], options: Options) -> Calibration:
+    pairs = [task_and_setup(recording, options) for recording in recordings]
+    tasks, start = [task for task, _ in pairs], options.offset or 0.0
     model = blank_model(tasks, KIND, at_least=0)
     model.kind = KIND
-    windows = _windows(tasks, start, request.window)
+    windows = _windows(tasks, start, options.window)
     first_lag = tasks[0].display_lag or 0
     passes = [
         _Passes(task, setup, start, lag_difference(first_lag, task.display_lag or 0))

@@ -12,8 +12,9 @@ from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.files.events._meaning import CODE
 from flickerlab.app.files.events._sources import event_name, no_such_event
-from flickerlab.app.offline._deciding import check_decoder, model_for
-from flickerlab.app.offline._task import Request, Task, task_by_events, task_of
+from flickerlab.app.offline._deciding import model_for
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import Task, task_by_events, task_of
 from flickerlab.app.paradigms.cvep._codes import protocol_codes, read_codes
 from flickerlab.protocols._cvep import CvepProtocol
 
@@ -52,44 +53,43 @@ def start_decoding(session: SessionInfo) -> Decoding:
     return session_setup(session).start(session.sfreq, len(session.decoded))[1]
 
 
-def task_and_setup(recording: Recording, request: Request) -> tuple[Task, CvepSetup]:
+def task_and_setup(recording: Recording, options: Options) -> tuple[Task, CvepSetup]:
     """As the recording was decoded live, or with `--codes` by the defaults."""
-    check_decoder(request, "c-VEP")
-    if request.meaning.of(CODE) and "codes" not in request.flags:
+    if options.meaning.of(CODE) and options.codes is None:
         raise FlickerlabError("--meaning names codes. Give their bits with --codes FILE.")
-    if "codes" in request.flags:
-        codes = read_codes(request.flags["codes"], request.flags.get("code_rate"))
-        setup = CvepSetup(codes, Settings(), model_for(None, request.model, KIND))
-        return _task_by_events(recording, request, len(codes.bits)), setup
+    if options.codes is not None:
+        codes = read_codes(options.codes, options.code_rate)
+        setup = CvepSetup(codes, Settings(), model_for(None, options.model, KIND))
+        return _task_by_events(recording, options, len(codes.bits)), setup
     assert recording.session
-    setup = session_setup(recording.session, request.model)
-    if request.without_model:
+    setup = session_setup(recording.session, options.model)
+    if options.without_model:
         setup = replace(setup, model=None)
-    return task_of(recording, replace(request, model=setup.model), REGION), setup
+    return task_of(recording, replace(options, model=setup.model), REGION), setup
 
 
-def _task_by_events(recording: Recording, request: Request, n_codes: int) -> Task:
+def _task_by_events(recording: Recording, options: Options, n_codes: int) -> Task:
     """Event `k` is code `k`, unless `--meaning` says. A code that was never cued may be chosen."""
     classes = [str(number) for number in range(1, n_codes + 1)]
-    meant = {pair.name: pair.value for pair in request.meaning.of(CODE)}
+    meant = {pair.name: pair.value for pair in options.meaning.of(CODE)}
     if beyond := [name for name, code in meant.items() if code not in classes]:
         raise FlickerlabError(
             f"--meaning names {beyond[0]}, and --codes has {n_codes} rows. They count from 1."
         )
-    codes = meant or _numbered_events(recording, request, classes)
-    task = task_by_events(recording, request, list(codes), REGION)
+    codes = meant or _numbered_events(recording, options, classes)
+    task = task_by_events(recording, options, list(codes), REGION)
     for trial in task.trials:
         trial.label = codes.get(str(trial.label), trial.label)
     return replace(task, classes=classes)
 
 
-def _numbered_events(recording: Recording, request: Request, classes: list[str]) -> dict[str, str]:
+def _numbered_events(recording: Recording, options: Options, classes: list[str]) -> dict[str, str]:
     """Each event's code."""
     last = len(classes)
     codes = {name: code for code in classes if (name := event_name(recording, code))}
     if not codes:
         raise no_such_event(recording, f"from 1 to {last}; --meaning gives others their codes")
-    others = [name for name in recording.event_counts if name not in {*codes, *request.rest}]
+    others = [name for name in recording.event_counts if name not in {*codes, *options.rest}]
     if "0" in others and str(last) not in codes.values():
         raise FlickerlabError(
             f"The events of {recording.path.name} seem to count from 0, and the codes count from "

@@ -9,9 +9,8 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.files.events._meaning import CODE
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replayed_selections, selections_in
-from flickerlab.app.offline._task import Request
 from flickerlab.app.paradigms._paradigm import SPAN_FLAGS, STOPPING_FLAGS, Paradigm
 from flickerlab.app.paradigms.cvep._codes import protocol_codes
 from flickerlab.app.paradigms.cvep._decoding import KIND, REGION, start_decoding, task_and_setup
@@ -58,44 +57,44 @@ class Cvep(Paradigm[CvepProtocol]):
             "to a multiple of it."
         ]
 
-    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
         from flickerlab.app.offline._selections import analyze_each
         from flickerlab.app.paradigms.cvep._analysis import analyze_codes, code_results
 
-        return code_results(analyze_each(paths, request, analyze_codes))
+        return code_results(analyze_each(paths, options, analyze_codes))
 
-    def report_run(self, recording: Recording, request: Request) -> "Results":
+    def report_run(self, recording: Recording, options: Options) -> "Results":
         from flickerlab.app.paradigms.cvep._analysis import analyze_codes, code_results
 
-        return code_results([analyze_codes(recording, Request(), live=True)])
+        return code_results([analyze_codes(recording, Options(), live=True)])
 
-    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+    def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         from flickerlab.app.paradigms.cvep._calibration import calibrate
 
-        return calibrate(recordings, request)
+        return calibrate(recordings, options)
 
     def learned(self, recording: Recording, accuracy: float | None) -> Model:
         from flickerlab.app.paradigms.cvep._calibration import learned
 
         return learned(recording, accuracy)
 
-    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
-        if self.claims(request):
+    def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
+        if self.claims(options):
             from flickerlab.app.paradigms.cvep._analysis import analyze_codes
 
-            return selections_in(analyze_codes(recording, replace(request, self_paced=True)).trials)
-        task, setup = task_and_setup(recording, request)
-        if accepted := request.false_per_minute:
+            return selections_in(analyze_codes(recording, replace(options, self_paced=True)).trials)
+        task, setup = task_and_setup(recording, options)
+        if accepted := options.false_per_minute:
             settings = replace(setup.settings, false_per_minute=accepted, confidence=None)
             setup = replace(setup, settings=settings)
         decoding = setup.start(recording.sfreq, len(task.channels))[1]
         return replayed_selections(recording, task.channels, decoding)
 
-    def claims(self, request: Request) -> bool:
-        return "codes" in request.flags or bool(request.meaning.of(CODE))
+    def claims(self, options: Options) -> bool:
+        return options.has_codes
 
-    def adopted(self, request: Request) -> Request | None:
-        if request.model and request.model.kind == KIND:
+    def adopted(self, options: Options) -> Options | None:
+        if options.model and options.model.kind == KIND:
             raise FlickerlabError("A c-VEP model does not hold its codes. Add --codes FILE.")
         return None
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._deciding import Decisions
 from flickerlab.app.offline._facts import facts_of
-from flickerlab.app.offline._planning import changes_decoder, changes_rule
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._selections import Selections
-from flickerlab.app.offline._task import Request, channels_of, task_of
+from flickerlab.app.offline._task import channels_of, task_of
 from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import TRAINING, Trial
 from flickerlab.app.paradigms.cvep import _analysis as codes
@@ -33,14 +33,14 @@ class Analysis(Selections):
         return True  # each trial has its own
 
 
-def analyze_menus(recording: Recording, request: Request) -> Analysis:
+def analyze_menus(recording: Recording, options: Options) -> Analysis:
     """The live decisions, unless the flags ask for others."""
     session = recording.session
     assert session and isinstance(session.protocol, ExperimentProtocol)
     views = views_of(recording)
-    again = changes_rule(request) or changes_decoder(request)
+    again = options.changes_rule or options.changes_decoder
     only_tagged = not (again or session.decodes)
-    parts = [_analyzed(view, replace(request, study=False), live=not again) for view in views]
+    parts = [_analyzed(view, replace(options, study=False), live=not again) for view in views]
     trials: list[Trial] = []
     for view, part in zip(views, parts, strict=True):
         trials += map(view.with_own_names, part.trials)
@@ -49,9 +49,9 @@ def analyze_menus(recording: Recording, request: Request) -> Analysis:
         trials = [trial.undecided(trial.seconds) for trial in trials]
     trials.sort(key=lambda trial: trial.onset)
     if session.model and not again and not any(TRAINING in trial.flags for trial in trials):
-        flag_training_trials(task_of(recording, Request()), trials, session.model)
+        flag_training_trials(task_of(recording, Options()), trials, session.model)
     return Analysis(
-        facts=facts_of(recording, channels_of(recording, request.channels, None)),
+        facts=facts_of(recording, channels_of(recording, options.channels, None)),
         classes=list(dict.fromkeys(name for trial in trials for name in trial.options)),
         frequencies=[],
         method="" if only_tagged else _method(parts, again=again),
@@ -64,10 +64,10 @@ def analyze_menus(recording: Recording, request: Request) -> Analysis:
     )
 
 
-def _analyzed(view: View, request: Request, *, live: bool) -> Selections:
+def _analyzed(view: View, options: Options, *, live: bool) -> Selections:
     if view.session.frequencies:
-        return flicker.analyze_flicker(view.recording, request, live=live)
-    return codes.analyze_codes(view.recording, request, live=live)
+        return flicker.analyze_flicker(view.recording, options, live=live)
+    return codes.analyze_codes(view.recording, options, live=live)
 
 
 def _method(parts: Sequence[Selections], *, again: bool) -> str:

@@ -10,8 +10,9 @@ from flickerlab.app.core._console import say
 from flickerlab.app.core._model import Model, misfit
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replay_trials
-from flickerlab.app.offline._task import Request, channels_of
+from flickerlab.app.offline._task import channels_of
 from flickerlab.app.paradigms._finding import paradigm_of
 from flickerlab.app.paradigms._paradigm import SPAN_FLAGS, STOPPING_FLAGS, Paradigm
 from flickerlab.app.paradigms.cvep._decoding import KIND as CODES
@@ -50,27 +51,27 @@ class Experiment(Paradigm[ExperimentProtocol]):
     ) -> "Conductor":
         raise FlickerlabError("An experiment is run by its own script, with Session. Start that.")
 
-    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
         from flickerlab.app.offline._selections import analyze_each
         from flickerlab.app.paradigms.experiment._analysis import analyze_menus, menu_results
 
-        return menu_results(analyze_each(paths, request, analyze_menus))
+        return menu_results(analyze_each(paths, options, analyze_menus))
 
-    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+    def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         views = [_main_view(recording) for recording in recordings]
         paradigm = paradigm_of(views[0].session.protocol.kind)
         if any(paradigm_of(view.session.protocol.kind) is not paradigm for view in views):
             raise FlickerlabError(
                 "Some of these recordings have frequencies and some codes. Calibrate them apart."
             )
-        return paradigm.calibrate([view.recording for view in views], request)
+        return paradigm.calibrate([view.recording for view in views], options)
 
     def learned(self, recording: Recording, accuracy: float | None) -> Model:
         view = _main_view(recording)
         return paradigm_of(view.session.protocol.kind).learned(view.recording, accuracy)
 
-    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
-        session = _as_requested(recording, request)
+    def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
+        session = _as_requested(recording, options)
         decoding, menus = start_decoding(session), menus_of(recording)
         assert decoding
         selections = []
@@ -110,22 +111,22 @@ def _main_view(recording: Recording) -> View:
     return views[0]
 
 
-def _as_requested(recording: Recording, request: Request) -> SessionInfo:
+def _as_requested(recording: Recording, options: Options) -> SessionInfo:
     session = recording.session
     assert session and isinstance(session.protocol, ExperimentProtocol)
     protocol = revised(session.protocol, {"decodes": True})
-    keeps_own = request.decoder in (None, protocol.decoder.name) and not request.channels
-    model = request.model or (session.model if keeps_own and not request.without_model else None)
+    keeps_own = options.decoder in (None, protocol.decoder.name) and not options.channels
+    model = options.model or (session.model if keeps_own and not options.without_model else None)
     if model:
         protocol = PARADIGM.for_model(protocol, model, insist=True)
     for flag in ("decoder", "false_per_minute"):
-        if value := getattr(request, flag):
+        if value := getattr(options, flag):
             protocol = revised(protocol, protocol.flag_changes(flag, value))
     changes = {
         "protocol": protocol,
         "model": model,
-        "decoded": channels_of(recording, request.channels, OCCIPITAL, model),
-        "decoder_file": request.decoder_file,
+        "decoded": channels_of(recording, options.channels, OCCIPITAL, model),
+        "decoder_file": options.decoder_file,
     }
     return session.model_copy(update=changes)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._facts import facts_of
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._trials import recorded_trials
 from flickerlab.app.paradigms.led_imagery._detection import TooFewEpochs, detect_response
 from flickerlab.app.paradigms.led_imagery._report import detection_results, untested_results
@@ -12,7 +12,7 @@ from flickerlab.app.report._results import Results
 from flickerlab.protocols._led_imagery import IMAGERY, SPONTANEOUS, LedImageryProtocol
 
 
-def analyze_runs(recordings: Sequence[Recording], request: Request) -> Results:
+def analyze_runs(recordings: Sequence[Recording], options: Options) -> Results:
     session = recordings[0].session
     assert session and isinstance(session.protocol, LedImageryProtocol)
     trials = [trial for recording in recordings for trial in recorded_trials(recording)]
@@ -24,9 +24,9 @@ def analyze_runs(recordings: Sequence[Recording], request: Request) -> Results:
             recordings,
             f"onset/{IMAGERY}",
             session.protocol.detector,
-            channels=request.channels,
+            channels=options.channels,
             baseline=f"onset/{SPONTANEOUS}" if SPONTANEOUS in labels else None,
-            study=request.study,
+            study=options.study,
         )
     except TooFewEpochs as too_few:
         facts = [facts_of(r, r.session.decoded if r.session else []) for r in recordings]

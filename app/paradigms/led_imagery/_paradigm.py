@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from flickerlab.app.core._channels import CENTRAL
 from flickerlab.app.core._session import SessionInfo
-from flickerlab.app.offline._task import Request, read_for
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import read_for
 from flickerlab.app.paradigms._paradigm import Paradigm
 from flickerlab.app.paradigms.led_imagery._decoding import start_decoding
 from flickerlab.protocols._led_imagery import LedImageryProtocol
@@ -36,10 +37,10 @@ class LedImagery(Paradigm[LedImageryProtocol]):
 
         return LedConductor(stage, protocol, attended=attended)
 
-    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
         from flickerlab.app.paradigms.led_imagery._analysis import analyze_runs
 
-        return analyze_runs([read_for(request, path) for path in paths], request)
+        return analyze_runs([read_for(options, path) for path in paths], options)
 
 
 PARADIGM = LedImagery()

@@ -12,7 +12,8 @@ from flickerlab.analysis.decoders._mlp import MLP
 from flickerlab.analysis.decoders._task import TaskDecoder
 from flickerlab.analysis.statistics._significance import BLOCKS, PEOPLE, TRIALS, Significance
 from flickerlab.analysis.statistics._validation import CrossValidation
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.paradigms.mental_tasks._epochs import Epochs
 
@@ -72,15 +73,15 @@ def validate(epochs: Epochs, name: str, hidden: Sequence[int] | None, classes: l
     return Row(title, classes, validation, by_window=isinstance(decoder, MLP))
 
 
-def cross_validate(tasks: Sequence[Task], request: Request) -> TaskAnalysis:
-    epochs = Epochs(tasks, request)
+def cross_validate(tasks: Sequence[Task], options: Options) -> TaskAnalysis:
+    epochs = Epochs(tasks, options)
     classes = epochs.classes
     pairs = [list(pair) for pair in itertools.combinations(classes, 2)] if len(classes) > 2 else []
     rows = [validate(epochs, epochs.name, epochs.hidden, subset) for subset in (classes, *pairs)]
     first = rows[0].validation
-    test = first.permutation_test(request.permutations, epochs.units())
+    test = first.permutation_test(options.permutations, epochs.units())
     rows[0] = replace(rows[0], permutation_p=test.p_value)
-    for name, hidden in _COMPARED if request.study else ():
+    for name, hidden in _COMPARED if options.study else ():
         same = name == epochs.name and hidden in (None, tuple(epochs.hidden or (50, 30)))
         subsets = [] if same else [classes, *(pairs if name == "mlp" else [])]
         if name != "committee" or pairs:  # for two classes it is the plain network

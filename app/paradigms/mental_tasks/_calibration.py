@@ -13,7 +13,8 @@ from flickerlab.app.core._model import Model, is_same_electrode
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._calibration import Calibration, blank_model, concluded, doubt_of
 from flickerlab.app.offline._learned import carried_on
-from flickerlab.app.offline._task import Request, Task, task_of
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import Task, task_of
 from flickerlab.app.paradigms.mental_tasks._analysis import validate
 from flickerlab.app.paradigms.mental_tasks._decoding import starting_model
 from flickerlab.app.paradigms.mental_tasks._epochs import FEWEST_TRIALS, Epochs
@@ -21,10 +22,10 @@ from flickerlab.app.paradigms.mental_tasks._in_turn import relearned
 from flickerlab.app.paradigms.mental_tasks._people import code_of, name_after_files, person_of
 
 
-def calibrate_tasks(tasks: Sequence[Task], request: Request) -> Calibration:
-    if request.pooled:
-        return _calibrate_pool(tasks, request)
-    epochs = Epochs(tasks, request)
+def calibrate_tasks(tasks: Sequence[Task], options: Options) -> Calibration:
+    if options.pooled:
+        return _calibrate_pool(tasks, options)
+    epochs = Epochs(tasks, options)
     if epochs.whole_files:
         raise FlickerlabError(
             "Each class is a file of its own, so a model would learn the files and not the tasks. "
@@ -50,7 +51,7 @@ def _fitted(model: Model, epochs: Epochs) -> Calibration:
     return replace(concluded(model, epochs.tasks, tested, follows_drift=True), by_window={})
 
 
-def _calibrate_pool(tasks: Sequence[Task], request: Request) -> Calibration:
+def _calibrate_pool(tasks: Sequence[Task], options: Options) -> Calibration:
     advice = []
     if unnamed := [task for task in tasks if not person_of(task)]:
         name_after_files(unnamed)
@@ -67,7 +68,7 @@ def _calibrate_pool(tasks: Sequence[Task], request: Request) -> Calibration:
     tasks = [_on_electrodes_of(tasks[0], task) for task in tasks]
     if not any(map(site_of, tasks[0].names)):
         advice.append("The channels' names are no scalp sites. Keep each electrode on its input.")
-    epochs = Epochs(tasks, request)
+    epochs = Epochs(tasks, options)
     model = blank_model(epochs.tasks, epochs.name, at_least=FEWEST_TRIALS, pooled=True)
     codes = {str(task.recording.path): code_of(task) for task in tasks}
     model.pool = sorted(set(codes.values()))
@@ -120,12 +121,12 @@ def learned_model(recording: Recording, accuracy: float | None) -> Model:
     model = _carried_on(recording, follower)
     model.expected_accuracy = accuracy
     test = learning_test([follower.lessons], np.zeros(len(follower.lessons)), interleaved=True)
-    model.doubt = doubt_of([task_of(recording, Request())], test, faultless=accuracy == 1)
+    model.doubt = doubt_of([task_of(recording, Options())], test, faultless=accuracy == 1)
     return model
 
 
 def _carried_on(recording: Recording, follower: LearningFollower) -> Model:
     assert recording.session
     start = starting_model(recording.session)
-    now = blank_model([task_of(recording, Request())], start.decoder, at_least=0)
+    now = blank_model([task_of(recording, Options())], start.decoder, at_least=0)
     return carried_on(start, now).with_state(follower.get_state())

@@ -19,7 +19,8 @@ from flickerlab.analysis.statistics._design import comes_in_blocks, runs_of
 from flickerlab.analysis.statistics._validation import CrossValidation, stratified_folds
 from flickerlab.app.offline._calibration import check_alike
 from flickerlab.app.offline._epochs import cut_epochs
-from flickerlab.app.offline._task import Request, Task, class_in_name
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import Task, class_in_name
 from flickerlab.app.offline._trials import NOT_DECODED, Trial
 from flickerlab.app.paradigms.mental_tasks._decoding import REACTION
 from flickerlab.app.paradigms.mental_tasks._people import person_of
@@ -38,29 +39,29 @@ class TooFewBlocks(FlickerlabError):
 
 
 class Epochs:
-    def __init__(self, tasks: Sequence[Task], request: Request) -> None:
+    def __init__(self, tasks: Sequence[Task], options: Options) -> None:
         check_alike(tasks)
         self.whole_files = all(class_in_name(task.recording, task.classes) for task in tasks)
-        self.tasks = _in_pieces(tasks, request) if self.whole_files else list(tasks)
+        self.tasks = _in_pieces(tasks, options) if self.whole_files else list(tasks)
         self.in_stretches = self.whole_files or any(map(_has_long_stretches, tasks))
         self.classes, self.sfreq = tasks[0].classes, tasks[0].recording.sfreq
         session = tasks[0].recording.session
         protocol = session.protocol if session else None
         settings = protocol.decoder if isinstance(protocol, MentalTasksProtocol) else None
-        self.decoder_file, self._pooled = request.decoder_file, request.pooled
+        self.decoder_file, self._pooled = options.decoder_file, options.pooled
         # Code that only the recording names is not run.
         usable = settings and (self.decoder_file or settings.name in decoder_names())
-        self.name = request.decoder or (settings if settings and usable else _USUAL).name
-        self.hidden = request.hidden or (settings.hidden if settings else None)
+        self.name = options.decoder or (settings if settings and usable else _USUAL).name
+        self.hidden = options.hidden or (settings.hidden if settings else None)
         from_start = self.whole_files or (tasks[0].own and self.name in ("mlp", "committee"))
         self.offset = (
-            (0.0 if from_start else REACTION) if request.offset is None else request.offset
+            (0.0 if from_start else REACTION) if options.offset is None else options.offset
         )
         lasts = float(
             np.median([trial.seconds for task in self.tasks for trial in task.cued] or [0])
         )
         lasts = lasts if tasks[0].timed else min(lasts, ASSUMED_TRIAL)
-        self.window = request.window or WINDOW * int((lasts - self.offset + 0.1) / WINDOW)
+        self.window = options.window or WINDOW * int((lasts - self.offset + 0.1) / WINDOW)
         if self.window < WINDOW:
             remedy = "Lower --offset or raise --window."
             if lasts < 2 * WINDOW:
@@ -208,11 +209,11 @@ def _cut(task: Task, decoder: TaskDecoder, span: tuple[float, float]) -> list[Ar
     )
 
 
-def _in_pieces(tasks: Sequence[Task], request: Request) -> list[Task]:
+def _in_pieces(tasks: Sequence[Task], options: Options) -> list[Task]:
     """Whole files as equal numbers of trials, so that no class outweighs another."""
-    length = request.window or ASSUMED_TRIAL
-    seconds = min(request.seconds or np.inf, *(task.recording.seconds for task in tasks))
-    onsets = length * np.arange(int((seconds - (request.offset or 0)) / length))
+    length = options.window or ASSUMED_TRIAL
+    seconds = min(options.seconds or np.inf, *(task.recording.seconds for task in tasks))
+    onsets = length * np.arange(int((seconds - (options.offset or 0)) / length))
     return [
         replace(
             task,

@@ -14,8 +14,9 @@ from flickerlab.analysis.rules._tasks import TaskSequence
 from flickerlab.analysis.statistics._validation import learning_test
 from flickerlab.app.core._model import Model
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replay_trials, run_through
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import GAP, NOT_DECODED, TRAINING, Trial, recorded_trials
 from flickerlab.app.paradigms.mental_tasks._analysis import TaskAnalysis, bands_of
@@ -56,14 +57,14 @@ def learned_live(task: Task) -> bool:
     return bool(session and task.own and session.protocol.learns_from_cues)
 
 
-def score_in_turn(tasks: Sequence[Task], request: Request) -> TaskAnalysis:
+def score_in_turn(tasks: Sequence[Task], options: Options) -> TaskAnalysis:
     """What is learned goes on to the same person's next file, and to nobody else's."""
-    first = _model_for(tasks[0], request)
-    offset = request.offset
+    first = _model_for(tasks[0], options)
+    offset = options.offset
     if offset is None:
         offset = first.offset if first else REACTION
-    epochs = Epochs(tasks, replace(request, offset=offset))
-    if request.learn:
+    epochs = Epochs(tasks, replace(options, offset=offset))
+    if options.learn:
         _check_learnable(epochs)
     analysis = TaskAnalysis(epochs.classes, "", [], epochs.window)
     courses: list[_Course] = []
@@ -71,21 +72,21 @@ def score_in_turn(tasks: Sequence[Task], request: Request) -> TaskAnalysis:
     for number, task in enumerate(epochs.tasks):
         course = latest.get(person_of(task))
         # A run that learned is repeated from its own start, which holds any earlier part's lessons.
-        if course is None or not request.learn or _repeats_live(task, request):
-            course = latest[person_of(task)] = _new_course(task, request, epochs)
+        if course is None or not options.learn or _repeats_live(task, options):
+            course = latest[person_of(task)] = _new_course(task, options, epochs)
             courses.append(course)
         else:
             course.follower.begin_recording()
-        trials = _decided(task, course, *_span(task, course.model, request, epochs))
+        trials = _decided(task, course, *_span(task, course.model, options, epochs))
         course.recordings += [number] * (len(course.lessons) - len(course.recordings))
         for trial in trials:
             trial.group = person_of(task) if epochs.whole_files else ""
         analysis.in_pool += flag_pool_member(task, trials, course.model)
         analysis.trials += trials
     analysis.bands = bands_of(courses[0].follower.decoder)
-    how = _method(courses[0].model, learn=request.learn)
+    how = _method(courses[0].model, learn=options.learn)
     analysis.method = f"{how}, on {epochs.window:g} s from {offset:g} s"
-    if request.learn:
+    if options.learn:
         _add_learning(analysis, courses, interleaved=tasks[0].own)
         if sum(not person_of(task) for task in tasks) > 1:
             analysis.notes.append(
@@ -145,35 +146,35 @@ def _check_learnable(epochs: Epochs) -> None:
             )
 
 
-def _model_for(task: Task, request: Request) -> Model | None:
+def _model_for(task: Task, options: Options) -> Model | None:
     session = task.recording.session
-    if request.model or request.without_model or not (session and task.own):
-        return request.model
+    if options.model or options.without_model or not (session and task.own):
+        return options.model
     return session.model
 
 
-def _repeats_live(task: Task, request: Request) -> bool:
-    return learned_live(task) and not (request.model or request.without_model)
+def _repeats_live(task: Task, options: Options) -> bool:
+    return learned_live(task) and not (options.model or options.without_model)
 
 
-def _new_course(task: Task, request: Request, epochs: Epochs) -> _Course:
-    model = _model_for(task, request)
+def _new_course(task: Task, options: Options, epochs: Epochs) -> _Course:
+    model = _model_for(task, options)
     if model is None:
-        name = request.decoder or LEARNER
+        name = options.decoder or LEARNER
         model = untrained(name, task.classes, task.names, epochs.sfreq, epochs.window)
     class_order(model, task.classes)
-    if request.decoder not in (None, model.decoder):
+    if options.decoder not in (None, model.decoder):
         raise FlickerlabError(f"The model is for the {model.decoder} decoder. Leave out --decoder.")
     follow = not epochs.in_stretches
     return _Course(
-        model, follower_of(model, request.decoder_file, learn=request.learn, follow=follow)
+        model, follower_of(model, options.decoder_file, learn=options.learn, follow=follow)
     )
 
 
-def _span(task: Task, model: Model, request: Request, epochs: Epochs) -> tuple[float, float]:
+def _span(task: Task, model: Model, options: Options, epochs: Epochs) -> tuple[float, float]:
     """The offset and the window. Unless flags say otherwise, a run's are those it had live."""
     protocol = _own_protocol(task)
-    is_asked = (request.offset, request.window, request.seconds) != (None, None, None)
+    is_asked = (options.offset, options.window, options.seconds) != (None, None, None)
     if is_asked or protocol is None:
         return epochs.offset, epochs.window
     offset = live_offset(model, protocol)

@@ -10,8 +10,9 @@ from flickerlab.analysis.decoders._table import BUILT_IN
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replayed_selections, selections_in
-from flickerlab.app.offline._task import Request, read_for, task_of
+from flickerlab.app.offline._task import read_for, task_of
 from flickerlab.app.paradigms._paradigm import SPAN_FLAGS, Paradigm
 from flickerlab.app.paradigms.mental_tasks._decoding import start_decoding
 from flickerlab.app.paradigms.mental_tasks._task import mental_task
@@ -45,22 +46,22 @@ class MentalTasks(Paradigm[MentalTasksProtocol]):
 
         return MentalTasksConductor(stage, protocol, attended=attended, feedback=session.decodes)
 
-    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
         from flickerlab.app.paradigms.mental_tasks import _report, _scoring
 
-        tasks = [mental_task(read_for(request, path), request) for path in paths]
-        return _report.task_results(tasks, _scoring.analyze_tasks(tasks, request))
+        tasks = [mental_task(read_for(options, path), options) for path in paths]
+        return _report.task_results(tasks, _scoring.analyze_tasks(tasks, options))
 
-    def report_run(self, recording: Recording, request: Request) -> "Results":
+    def report_run(self, recording: Recording, options: Options) -> "Results":
         from flickerlab.app.paradigms.mental_tasks import _report, _scoring
 
-        task = task_of(recording, request)
-        return _report.task_results([task], _scoring.analyze_run(task, request))
+        task = task_of(recording, options)
+        return _report.task_results([task], _scoring.analyze_run(task, options))
 
-    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+    def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         from flickerlab.app.paradigms.mental_tasks._calibration import calibrate_tasks
 
-        return calibrate_tasks([mental_task(one, request) for one in recordings], request)
+        return calibrate_tasks([mental_task(one, options) for one in recordings], options)
 
     def learned(self, recording: Recording, accuracy: float | None) -> Model:
         from flickerlab.app.paradigms.mental_tasks._calibration import learned_model
@@ -72,48 +73,48 @@ class MentalTasks(Paradigm[MentalTasksProtocol]):
 
         return resumed_model(recording)
 
-    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
+    def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
         session = recording.session
-        if session is None and request.model:
+        if session is None and options.model:
             from flickerlab.app.paradigms.mental_tasks._in_turn import score_in_turn
 
-            return selections_in(score_in_turn([mental_task(recording, request)], request).trials)
+            return selections_in(score_in_turn([mental_task(recording, options)], options).trials)
         if session is None:
             raise FlickerlabError(
                 f"To replay the tasks of {recording.path.name}, add --model FILE."
             )
-        if model := request.model:
-            decoded = model.pick(recording.channels, recording.sfreq, request.channels)
+        if model := options.model:
+            decoded = model.pick(recording.channels, recording.sfreq, options.channels)
             session = session.model_copy(update={"model": model, "decoded": decoded})
-        elif request.without_model:
+        elif options.without_model:
             session = session.model_copy(update={"model": None})
-        decoding = start_decoding(session.model_copy(update={"decoder_file": request.decoder_file}))
+        decoding = start_decoding(session.model_copy(update={"decoder_file": options.decoder_file}))
         if decoding is None:
             raise FlickerlabError(f"{recording.path.name} was not decoded live. Add --model FILE.")
         return replayed_selections(recording, session.decoded, decoding)
 
-    def idle_flags(self, request: Request, session: SessionInfo | None) -> dict[str, str]:
-        reasons = super().idle_flags(request, session)
-        if request.model or request.learn:
-            reason = "with a model" if request.model else "with --learn"
+    def idle_flags(self, options: Options, session: SessionInfo | None) -> dict[str, str]:
+        reasons = super().idle_flags(options, session)
+        if options.model or options.learn:
+            reason = "with a model" if options.model else "with --learn"
             return reasons | dict.fromkeys(("hidden", "permutations"), reason)
         recorded = None
         if session and isinstance(session.protocol, MentalTasksProtocol):
             recorded = session.protocol.decoder.name
-        name = request.decoder or recorded
+        name = options.decoder or recorded
         is_own = name is not None and name not in BUILT_IN
         if name not in _NETWORKS and not is_own:
             reasons["hidden"] = f"without --decoder {' or '.join(_NETWORKS)}"
         return reasons
 
-    def claims(self, request: Request) -> bool:
-        return bool(request.classes)
+    def claims(self, options: Options) -> bool:
+        return bool(options.classes)
 
-    def adopted(self, request: Request) -> Request | None:
-        model = request.model
+    def adopted(self, options: Options) -> Options | None:
+        model = options.model
         if model is None or model.kind or model.frequencies:
             return None
-        return replace(request, classes=model.classes)
+        return replace(options, classes=model.classes)
 
 
 PARADIGM = MentalTasks()

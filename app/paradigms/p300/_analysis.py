@@ -9,10 +9,10 @@ from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders._p300 import FEWEST_FLASHES
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._deciding import Decisions, decide, live_decisions
-from flickerlab.app.offline._planning import Plan, Stop, changes_decoder, changes_rule
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._planning import Plan, Stop
 from flickerlab.app.offline._selections import Selections, known_of
 from flickerlab.app.offline._smoothing import smoothed_channels
-from flickerlab.app.offline._task import Request
 from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import NOT_DECODED, TRAINING, Trial
 from flickerlab.app.paradigms.p300._calibration import (
@@ -49,20 +49,20 @@ class Analysis(Selections):
 
 
 def analyze_flashes(
-    recording: Recording, request: Request, *, live: bool = False, people: People | None = None
+    recording: Recording, options: Options, *, live: bool = False, people: People | None = None
 ) -> Analysis:
     """With `live`, the trials keep any decisions that the participant saw.
 
     With no model, the decoder goes on from what it has learned of `people`, and adds to that.
     """
-    flashed = flash_task(recording, request)
-    task, stopping, auc = flashed.task, _stopping(flashed, request), None
+    flashed = flash_task(recording, options)
+    task, stopping, auc = flashed.task, _stopping(flashed, options), None
     is_validated = not (flashed.model or flashed.self_taught)
     if is_validated:
-        trials, auc = _validated(flashed, stopping, request.window or np.inf)
+        trials, auc = _validated(flashed, stopping, options.window or np.inf)
         decisions = Decisions.of_trials(trials)
     else:
-        decisions = live_decisions(task) if live else _decided(flashed, request, stopping, people)
+        decisions = live_decisions(task) if live else _decided(flashed, options, stopping, people)
         trials = decisions.trials
     if flashed.model:
         flag_training_trials(task, trials, flashed.model)
@@ -70,8 +70,8 @@ def analyze_flashes(
         auc = area_under_curve(*scores_by_model(flashed, flashed.model))
     rule = f"stopping at a confidence of {stopping.confidence:g}"
     rule = "on all flashes" if stopping is ALL_FLASHES else rule
-    if request.window:
-        rule += f" within {request.window:g} s"
+    if options.window:
+        rule += f" within {options.window:g} s"
     times = np.array([flash.time for own in flashed.flashes for flash in own]) - recording.start
     is_censored = any(trial.censored for trial in trials)
     known = known_of(task, decisions)
@@ -113,23 +113,19 @@ def _knowledge(flashed: FlashTask) -> str:
     return f"{start}, learning without labels"
 
 
-def _stopping(flashed: FlashTask, request: Request) -> Stopping:
-    if request.false_per_minute or request.offset:
-        raise FlickerlabError(
-            "P300 takes neither --false-per-minute nor --offset. Use --confidence and --window."
-        )
+def _stopping(flashed: FlashTask, options: Options) -> Stopping:
     session = flashed.task.recording.session
     usual = ALL_FLASHES
     is_as_run = session and flashed.task.own and (flashed.model or session.protocol.spells)
-    if session and is_as_run and request.window is None:
+    if session and is_as_run and options.window is None:
         usual = session_stopping(session)
-    if request.self_paced:
-        return Stopping(request.confidence or 0.95, expects_choice=False)
-    return replace(usual, confidence=request.confidence) if request.confidence else usual
+    if options.self_paced:
+        return Stopping(options.confidence or 0.95, expects_choice=False)
+    return replace(usual, confidence=options.confidence) if options.confidence else usual
 
 
 def _decided(
-    flashed: FlashTask, request: Request, stopping: Stopping, people: People | None
+    flashed: FlashTask, options: Options, stopping: Stopping, people: People | None
 ) -> Decisions:
     task, model = flashed.task, flashed.model
     unmarked = [] if task.own else flashed.flashes
@@ -142,12 +138,12 @@ def _decided(
         decoding = learning_decoding(learner, sfreq, task.classes, stopping, flashes=unmarked)
     may_abstain = not stopping.expects_choice or (flashed.self_taught and stopping != ALL_FLASHES)
     stop = Stop.SELF_PACED if may_abstain else Stop.CONFIDENT
-    as_live = task.own and not changes_rule(request)
+    as_live = task.own and not options.changes_rule
     plan = Plan(
         stop,
-        limit=request.window or np.inf,
+        limit=options.window or np.inf,
         as_live=as_live,
-        repeats_run=as_live and not changes_decoder(request),
+        repeats_run=as_live and not options.changes_decoder,
     )
     return decide(task, plan, decoding)
 

@@ -17,23 +17,24 @@ from flickerlab.app.files.events._sources import (
     events_from,
     events_text,
 )
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 
 SAME_MOMENT = 0.02  # s
 _RARER = 1.5  # times, of a value that marks targets than of one that marks the others
 
 
-def marks_targets(request: Request) -> bool:
-    return "attended" in request.flags or bool(request.meaning.of(ATTENDED))
+def marks_targets(options: Options) -> bool:
+    return bool(options.attended or options.meaning.of(ATTENDED))
 
 
 def attended_marks(
-    recording: Recording, request: Request, groups: Collection[str] = ()
+    recording: Recording, options: Options, groups: Collection[str] = ()
 ) -> list[Event]:
     """`groups` are the events that flash a speller's keys."""
-    if request.meaning.of(ATTENDED):
+    if options.meaning.of(ATTENDED):
         return [event for event in recording.events if event.name == ATTENDED]
-    wanted = request.flags["attended"]
+    wanted = options.attended
+    assert wanted
     is_column = groups and (
         event_name(recording, wanted) in groups or _is_trigger(recording, wanted)
     )

@@ -19,7 +19,8 @@ from flickerlab.app.offline._calibration import (
     doubt_of,
     faulty_channels,
 )
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import NOT_DECODED, Trial
 from flickerlab.app.paradigms.p300._decoding import KIND, Stopping, estimator_of
 from flickerlab.app.paradigms.p300._task import NON_TARGET, TARGET, FlashTask, flash_task
@@ -100,14 +101,14 @@ def with_choices(trials: Sequence[Trial], scores: Array) -> list[Trial]:
     return decided
 
 
-def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
-    flash_tasks = [flash_task(recording, request) for recording in recordings]
+def calibrate(recordings: Sequence[Recording], options: Options) -> Calibration:
+    flash_tasks = [flash_task(recording, options) for recording in recordings]
     if flash_tasks[0].is_oddball:
         return _calibrate_oddball(flash_tasks)
     tasks = [one.task for one in flash_tasks]
     model, fit = blank_model(tasks, KIND, at_least=0), fitted(flash_tasks)
     model.kind = KIND
-    trials = fit.trials(ALL_FLASHES, request.window or np.inf)
+    trials = fit.trials(ALL_FLASHES, options.window or np.inf)
     window = round(max(trial.time for trial in trials), 1)
     calibration = concluded(model.with_state(fit.estimator.get_state()), tasks, {window: trials})
     area = area_under_curve(fit.scores, fit.is_target)

@@ -10,7 +10,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.files._recording import BCI2000, Recording
 from flickerlab.app.files.events._meaning import COLUMN, END, FLASHES, KEYS, PAUSE, ROUNDS, ROW
 from flickerlab.app.files.events._sources import event_name, no_such_event
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.protocols._p300 import matrix_lines
 
 _PAUSE = 1.0  # s without a flash, after which a new trial begins
@@ -20,10 +20,6 @@ _KEY_NAME = re.compile(r"R(\d+)C(\d+)")
 ENDING_ADVICE = 'Say what ends a trial with --meaning, as in "0.5 s pause=end" or "5 rounds=end".'
 
 
-def has_keys(request: Request) -> bool:
-    return "matrix" in request.flags or bool(request.meaning.of(ROW, COLUMN, KEYS))
-
-
 def matrix_of_keys(keys: Sequence[str]) -> str | None:
     """As `--matrix` takes it, if they are named after their rows and columns."""
     last = _KEY_NAME.fullmatch(keys[-1]) if keys else None
@@ -31,16 +27,16 @@ def matrix_of_keys(keys: Sequence[str]) -> str | None:
 
 
 def keys_and_groups(
-    recording: Recording, request: Request
+    recording: Recording, options: Options
 ) -> tuple[list[str], dict[str, list[int]]]:
     """The keys' names, and for each event those that it flashes."""
-    listed, meant = request.meaning.of(KEYS), request.meaning.of(ROW, COLUMN)
-    if listed and (meant or "matrix" in request.flags):
+    listed, meant = options.meaning.of(KEYS), options.meaning.of(ROW, COLUMN)
+    if listed and (meant or options.matrix):
         raise FlickerlabError("Name the flashes by their keys or by rows and columns, not by both.")
     if listed:
         keys = list(dict.fromkeys(key for pair in listed for key in pair.value.split()))
         return keys, {pair.name: list(map(keys.index, pair.value.split())) for pair in listed}
-    columns, rows = _size(recording, request)
+    columns, rows = _size(recording, options)
     keys = [f"R{row + 1}C{column + 1}" for row in range(rows) for column in range(columns)]
     names = [f"{COLUMN} {n + 1}" for n in range(columns)] + [f"{ROW} {n + 1}" for n in range(rows)]
     lines = dict(zip(names, matrix_lines(len(keys), columns), strict=True))
@@ -64,17 +60,16 @@ def keys_and_groups(
     return keys, groups
 
 
-def _size(recording: Recording, request: Request) -> tuple[int, int]:
+def _size(recording: Recording, options: Options) -> tuple[int, int]:
     """The columns and the rows."""
-    if "matrix" not in request.flags:
+    if (typed := options.matrix) is None:
         columns, rows = (
-            max((int(pair.value) for pair in request.meaning.of(kind)), default=0)
+            max((int(pair.value) for pair in options.meaning.of(kind)), default=0)
             for kind in (COLUMN, ROW)
         )
         if not (min(columns, rows) >= 2 and max(columns, rows) <= _WIDEST):
             raise FlickerlabError(f"--meaning must name 2 to {_WIDEST} rows, and as many columns.")
         return columns, rows
-    typed = request.flags["matrix"]
     found = re.fullmatch(r"(\d\d?) ?[xX×] ?(\d\d?)", typed.strip())
     if not (found and all(2 <= int(size) <= _WIDEST for size in found.groups())):
         raise FlickerlabError(
@@ -89,10 +84,10 @@ def _size(recording: Recording, request: Request) -> tuple[int, int]:
     return size
 
 
-def trial_starts(recording: Recording, request: Request, times: Array, n_groups: int) -> list[int]:
+def trial_starts(recording: Recording, options: Options, times: Array, n_groups: int) -> list[int]:
     """The flashes with which a new trial begins, but for the first."""
-    endings = dict(request.meaning.endings)
-    ends = [e.time for e in recording.events if e.name == END and request.meaning.of(END)]
+    endings = dict(options.meaning.endings)
+    ends = [e.time for e in recording.events if e.name == END and options.meaning.of(END)]
     if not (endings or ends):
         return _after_pauses(recording, times, n_groups)
     pauses = np.flatnonzero(np.diff(times) > endings.get(PAUSE, np.inf)) + 1

@@ -11,9 +11,9 @@ from flickerlab.app.core._console import say
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.files.events._meaning import ATTENDED, UNATTENDED
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replayed_selections, selections_in
-from flickerlab.app.offline._task import Request, read_for
+from flickerlab.app.offline._task import read_for
 from flickerlab.app.paradigms._paradigm import Paradigm
 from flickerlab.app.paradigms.p300._decoding import (
     KIND,
@@ -23,7 +23,7 @@ from flickerlab.app.paradigms.p300._decoding import (
     start_decoding,
 )
 from flickerlab.app.paradigms.p300._groups import has_opposites
-from flickerlab.app.paradigms.p300._matrix import has_keys, matrix_of_keys
+from flickerlab.app.paradigms.p300._matrix import matrix_of_keys
 from flickerlab.app.paradigms.p300._people import People
 from flickerlab.app.paradigms.p300._task import flash_task
 from flickerlab.protocols._p300 import P300Protocol
@@ -63,30 +63,28 @@ class Matrix(Paradigm[P300Protocol]):
         conductor.further_instructions, flashes.conductor = [counting], conductor
         return conductor
 
-    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
         from flickerlab.app.offline._selections import analyze_each
         from flickerlab.app.paradigms.p300 import _analysis, _report
 
-        if request.kind is None and not has_keys(request):
+        if options.kind is None and not options.has_keys:
             from flickerlab.app.paradigms.p300._oddball import oddball_results
 
-            request = replace(request, in_folder=True)
-            return oddball_results([flash_task(read_for(request, p), request) for p in paths])
-        if not request.without_model:
-            return _report.flash_results(analyze_each(paths, request, _analysis.analyze_flashes))
+            return oddball_results([flash_task(read_for(options, p), options) for p in paths])
+        if not options.without_model:
+            return _report.flash_results(analyze_each(paths, options, _analysis.analyze_flashes))
         analyze = partial(_analysis.analyze_flashes, people=People())
-        request = replace(request, in_folder=True)  # so that names like s8 tell people apart
-        return _report.flash_results(analyze_each(paths, request, analyze, in_order=True))
+        return _report.flash_results(analyze_each(paths, options, analyze, in_order=True))
 
-    def report_run(self, recording: Recording, request: Request) -> "Results":
+    def report_run(self, recording: Recording, options: Options) -> "Results":
         from flickerlab.app.paradigms.p300 import _analysis, _report
 
-        return _report.flash_results([_analysis.analyze_flashes(recording, Request(), live=True)])
+        return _report.flash_results([_analysis.analyze_flashes(recording, Options(), live=True)])
 
-    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+    def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         from flickerlab.app.paradigms.p300._calibration import calibrate
 
-        return calibrate(recordings, request)
+        return calibrate(recordings, options)
 
     def learned(self, recording: Recording, accuracy: float | None) -> Model:
         from flickerlab.app.offline._learned import learned_model
@@ -109,8 +107,8 @@ class Matrix(Paradigm[P300Protocol]):
         except FlickerlabError:  # it typed nothing
             return session.model
 
-    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
-        flashed = flash_task(recording, request)
+    def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
+        flashed = flash_task(recording, options)
         if flashed.is_oddball:
             raise FlickerlabError("Without keys there is nothing to select. Add --matrix.")
         if not (flashed.model or flashed.self_taught):
@@ -121,30 +119,30 @@ class Matrix(Paradigm[P300Protocol]):
         if not flashed.task.own:
             from flickerlab.app.paradigms.p300._analysis import analyze_flashes
 
-            as_live = replace(request, confidence=_USUAL_CONFIDENCE)
+            as_live = replace(options, confidence=_USUAL_CONFIDENCE)
             return selections_in(analyze_flashes(recording, as_live).trials)
         assert recording.session
         channels = flashed.task.channels
         decoding = session_decoding(recording.session, flashed.model, len(channels))
         return replayed_selections(recording, channels, decoding)
 
-    def idle_flags(self, request: Request, session: SessionInfo | None) -> dict[str, str]:
-        reasons = super().idle_flags(request, session)
+    def idle_flags(self, options: Options, session: SessionInfo | None) -> dict[str, str]:
+        reasons = super().idle_flags(options, session)
         if session:
             return reasons | {"attended": "without --matrix"}
-        if has_keys(request):
+        if options.has_keys:
             return reasons | {"seconds": "with --matrix"}
         of_trials = ("seconds", "window", "offset", "confidence", "self_paced")
         return reasons | dict.fromkeys(of_trials, "on single flashes")
 
-    def claims(self, request: Request) -> bool:
-        return has_keys(request) or bool(request.meaning.of(ATTENDED, UNATTENDED))
+    def claims(self, options: Options) -> bool:
+        return options.has_flashes
 
-    def adopted(self, request: Request) -> Request | None:
-        model = request.model if request.model and request.model.kind == KIND else None
+    def adopted(self, options: Options) -> Options | None:
+        model = options.model if options.model and options.model.kind == KIND else None
         if model and (matrix := matrix_of_keys(model.classes)):
-            return replace(request, flags={**request.flags, "matrix": matrix})
-        return request if model or "attended" in request.flags else None
+            return replace(options, matrix=matrix)
+        return options if model or options.attended else None
 
 
 PARADIGM = Matrix()

@@ -15,16 +15,16 @@ from flickerlab.app.core._model import Model
 from flickerlab.app.files._recording import Event, Recording
 from flickerlab.app.files.events._meaning import ATTENDED, UNATTENDED
 from flickerlab.app.files.events._sources import listed, no_such_event
-from flickerlab.app.offline._deciding import check_decoder, model_for
+from flickerlab.app.offline._deciding import model_for
 from flickerlab.app.offline._epochs import cut_epochs
 from flickerlab.app.offline._named_events import usable_events
-from flickerlab.app.offline._task import Request, Task, channels_of, task_of
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import Task, channels_of, task_of
 from flickerlab.app.offline._trials import Trial, flag_gaps
 from flickerlab.app.paradigms.p300._attended import attended_marks, coincide, marks_targets
 from flickerlab.app.paradigms.p300._decoding import KIND, is_calibrated
 from flickerlab.app.paradigms.p300._matrix import (
     ENDING_ADVICE,
-    has_keys,
     keys_and_groups,
     trial_starts,
 )
@@ -78,21 +78,20 @@ class FlashTask:
         return np.array([epoch for epoch in cut if epoch is not None]), is_whole
 
 
-def flash_task(recording: Recording, request: Request) -> FlashTask:
-    check_decoder(request, "P300")
-    is_relabelled = has_keys(request) or request.meaning.of(ATTENDED)
+def flash_task(recording: Recording, options: Options) -> FlashTask:
+    is_relabelled = options.has_keys or options.meaning.of(ATTENDED)
     session = None if is_relabelled else recording.session
-    model = None if request.without_model else model_for(session, request.model, KIND)
+    model = None if options.without_model else model_for(session, options.model, KIND)
     is_speller = session is not None and session.protocol.spells
-    self_taught = not is_calibrated(model) and bool(model or request.without_model or is_speller)
+    self_taught = not is_calibrated(model) and bool(model or options.without_model or is_speller)
     if session is None:
-        by_events = _of_speller if has_keys(request) else _of_oddball
-        classes, trials, flashes_of_each = by_events(recording, request, model)
+        by_events = _of_speller if options.has_keys else _of_oddball
+        classes, trials, flashes_of_each = by_events(recording, options, model)
         flag_gaps(recording, trials)
-        channels = channels_of(recording, request.channels, None, model)
+        channels = channels_of(recording, options.channels, None, model)
         task = Task(recording, classes, [], trials, channels, own=False, timed=True)
         return FlashTask(task, flashes_of_each, model, self_taught)
-    task = task_of(recording, replace(request, model=model))
+    task = task_of(recording, replace(options, model=model))
     flashes = [
         Flash(marker.time, [task.classes.index(key) for key in marker.fields["keys"]])
         for marker in recording.markers("flash")
@@ -105,18 +104,18 @@ def flash_task(recording: Recording, request: Request) -> FlashTask:
     return FlashTask(task, [flashes[first:last] for first, last in spans], model, self_taught)
 
 
-def _of_speller(recording: Recording, request: Request, model: Model | None) -> _Labelled:
-    keys, groups = keys_and_groups(recording, request)
+def _of_speller(recording: Recording, options: Options, model: Model | None) -> _Labelled:
+    keys, groups = keys_and_groups(recording, options)
     events = usable_events(recording, [e for e in recording.events if e.name in groups])
     if not events:
         raise no_such_event(recording, "that flashes keys during the EEG")
     times = np.array([event.time for event in events])
-    parts = np.split(np.arange(len(times)), trial_starts(recording, request, times, len(groups)))
+    parts = np.split(np.arange(len(times)), trial_starts(recording, options, times, len(groups)))
     flashes = [[Flash(events[i].time, groups[events[i].name]) for i in part] for part in parts]
-    marks = attended_marks(recording, request, groups) if marks_targets(request) else []
+    marks = attended_marks(recording, options, groups) if marks_targets(options) else []
     is_attended = coincide(times, marks)
-    if not (is_attended.any() or model or request.without_model):
-        problem = "--attended marks none of the flashes" if marks_targets(request) else ""
+    if not (is_attended.any() or model or options.without_model):
+        problem = "--attended marks none of the flashes" if marks_targets(options) else ""
         raise FlickerlabError(
             f"{problem or 'A speller needs --attended'}: give the event, column or state that "
             "marks the flashes of the cued key. To decode without labels, use analyze with "
@@ -130,21 +129,21 @@ def _of_speller(recording: Recording, request: Request, model: Model | None) -> 
     return keys, trials, flashes
 
 
-def _of_oddball(recording: Recording, request: Request, model: Model | None) -> _Labelled:
+def _of_oddball(recording: Recording, options: Options, model: Model | None) -> _Labelled:
     """Each flash is a trial of its own, in which it is a target or not."""
-    if not marks_targets(request):
+    if not marks_targets(options):
         raise FlickerlabError(
             f"Say what the flashes of {recording.path.name} are: a speller's with --matrix or "
             "--meaning, or else the targets with --attended."
         )
-    if request.without_model or (model and not is_calibrated(model)):
+    if options.without_model or (model and not is_calibrated(model)):
         raise FlickerlabError(
             "Learning without labels needs a speller's keys. Add --matrix, or leave out --model."
         )
-    marks = attended_marks(recording, request)
+    marks = attended_marks(recording, options)
     if not marks:
         raise no_such_event(recording, "that marks a target")
-    others = _non_targets(recording, request, marks)
+    others = _non_targets(recording, options, marks)
     named = [replace(e, name=TARGET) for e in marks] + [replace(e, name=NON_TARGET) for e in others]
     events = usable_events(recording, sorted(named, key=lambda event: event.time))
     flashes = [[Flash(event.time, [KINDS.index(TARGET)])] for event in events]
@@ -152,11 +151,11 @@ def _of_oddball(recording: Recording, request: Request, model: Model | None) -> 
     return [*KINDS], [_trial(recording, event.name, own) for event, own in pairs], flashes
 
 
-def _non_targets(recording: Recording, request: Request, marks: list[Event]) -> list[Event]:
+def _non_targets(recording: Recording, options: Options, marks: list[Event]) -> list[Event]:
     """Those that `--meaning` names, or else the commonest of the events that are not marked."""
     is_marked = coincide(np.array([event.time for event in recording.events]), marks)
     others = list(itertools.compress(recording.events, ~is_marked))
-    if request.meaning.of(UNATTENDED):
+    if options.meaning.of(UNATTENDED):
         return [event for event in others if event.name == UNATTENDED]
     counts = Counter(event.name for event in others)
     if not counts:

@@ -9,8 +9,9 @@ from flickerlab.analysis.decoders._table import BUILT_IN, decoder_names
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._deciding import live_decisions
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._selections import Selections, known_of
-from flickerlab.app.offline._task import Request, Task, task_of
+from flickerlab.app.offline._task import Task, task_of
 from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
@@ -33,15 +34,15 @@ class Analysis(Selections):
         return is_same and np.allclose(other.frequencies, self.frequencies, rtol=0.003)
 
 
-def analyze_flicker(recording: Recording, request: Request, *, live: bool = False) -> Analysis:
+def analyze_flicker(recording: Recording, options: Options, *, live: bool = False) -> Analysis:
     """With `live`, the trials keep the decisions that the participant saw."""
-    task = task_of(recording, request, OCCIPITAL)
+    task = task_of(recording, options, OCCIPITAL)
     if not task.frequencies:
         raise FlickerlabError(f"Nothing flickered in {recording.path.name}. Analyse it apart.")
-    plan, setup = planned(task, request)
+    plan, setup = planned(task, options)
     name = setup.settings.name
     # Code that only the recording names is not run. What it decided then is in the markers.
-    live |= plan.as_live and name not in decoder_names() and not (request.decoder or request.model)
+    live |= plan.as_live and name not in decoder_names() and not (options.decoder or options.model)
     decisions = live_decisions(task) if live else decide_flicker(task, plan, setup)
     studied = setup.uncalibrated()
     if live and name not in BUILT_IN:
@@ -52,7 +53,7 @@ def analyze_flicker(recording: Recording, request: Request, *, live: bool = Fals
         recording.warnings += setup.start(len(task.channels), begins=plan.offset).caveats
     spectra = snr_spectra(task, plan.offset, max(task.frequencies) * (2 if setup.reversing else 1))
     # The study goes without calibration, which cannot tell phases apart.
-    has_study = request.study and not setup.shared_frequencies
+    has_study = options.study and not setup.shared_frequencies
     decoder = f"{name} with a model" if setup.model else name
     return Analysis(
         **known_of(task, decisions),

@@ -9,7 +9,8 @@ from flickerlab.app.core._model import Model
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._calibration import Calibration, blank_model
 from flickerlab.app.offline._learned import learned_model
-from flickerlab.app.offline._task import Request, task_of
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import task_of
 from flickerlab.app.paradigms.ssvep._calibration_by_epochs import calibrate_by_epochs
 from flickerlab.app.paradigms.ssvep._calibration_by_looks import LearnsFromLooks, calibrate_by_looks
 from flickerlab.app.paradigms.ssvep._decoding import session_setup
@@ -19,13 +20,13 @@ from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepDecoder
 _ASSUMED_TRIAL = 5.0  # s, where a recording does not say how long the flicker lasted
 
 
-def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
-    tasks = [task_of(recording, request, OCCIPITAL) for recording in recordings]
+def calibrate(recordings: Sequence[Recording], options: Options) -> Calibration:
+    tasks = [task_of(recording, options, OCCIPITAL) for recording in recordings]
     if not tasks[0].timed:
         for trial in (trial for task in tasks for trial in task.trials):
             trial.seconds = min(trial.seconds, _ASSUMED_TRIAL)
-    recorded = recorded_setup(tasks[0], request)
-    name = request.decoder or DEFAULT_DECODER
+    recorded = recorded_setup(tasks[0], options)
+    name = options.decoder or DEFAULT_DECODER
     # The recording's options hold for its own decoder. Its rule of deciding plays no part here.
     harmonics = recorded.settings.switched_to(name).harmonics
     setup = replace(
@@ -34,7 +35,7 @@ def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
         limit=float("inf"),
         model=None,
         continuous=False,
-        decoder_file=request.decoder_file,
+        decoder_file=options.decoder_file,
     )
     decoder = setup.new_decoder()
     if not decoder.learns:
@@ -46,8 +47,8 @@ def calibrate(recordings: Sequence[Recording], request: Request) -> Calibration:
     model.options = {"harmonics": harmonics} if harmonics else {}
     model.phases = list(setup.phases) if decoder.phase_locked or setup.shared_frequencies else []
     if isinstance(decoder, LearnsFromLooks):
-        return calibrate_by_looks(decoder, setup, model, tasks, request)
-    return calibrate_by_epochs(decoder, model, tasks, request)
+        return calibrate_by_looks(decoder, setup, model, tasks, options)
+    return calibrate_by_epochs(decoder, model, tasks, options)
 
 
 def learned(recording: Recording, accuracy: float | None) -> Model:

@@ -15,7 +15,8 @@ from flickerlab.app.core._console import warn
 from flickerlab.app.core._model import Model, lag_difference
 from flickerlab.app.offline._calibration import FOLDS, Calibration, concluded
 from flickerlab.app.offline._epochs import cut_epochs
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import Trial
 
 _LATENCY = 0.14  # s from a flip to the start of the response
@@ -25,16 +26,16 @@ _FEWEST = 2  # trials of each target
 
 
 def calibrate_by_epochs(
-    decoder: FlickerDecoder, model: Model, tasks: Sequence[Task], request: Request
+    decoder: FlickerDecoder, model: Model, tasks: Sequence[Task], options: Options
 ) -> Calibration:
-    model.offset = _LATENCY if request.offset is None else request.offset
+    model.offset = _LATENCY if options.offset is None else options.offset
     lasts = float(np.percentile([trial.seconds for task in tasks for trial in task.cued], 10))
     # The response outlasts the flicker. A decoder that needs its whole window cannot wait for that.
     room = lasts - model.offset + (_LATENCY if decoder.scores_beginnings else 0)
     length = round(min(room, _LONGEST), 1)
     if any(task.recording.epoch_starts for task in tasks):  # no EEG follows an epoch
         length = min(length, lasts - model.offset)
-    windows = [request.window] if request.window else _WINDOWS
+    windows = [options.window] if options.window else _WINDOWS
     windows = [window for window in windows if window <= length]
     if not windows:
         raise FlickerlabError(

@@ -15,8 +15,9 @@ from flickerlab.analysis.statistics._validation import stratified_folds
 from flickerlab.app.core._model import Model, lag_difference
 from flickerlab.app.offline._calibration import FOLDS, Calibration, concluded
 from flickerlab.app.offline._deciding import FRAME_SLACK
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import run_through
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.app.paradigms.ssvep._planning import forced_choices
@@ -50,11 +51,11 @@ def calibrate_by_looks(
     setup: SsvepSetup,
     model: Model,
     tasks: Sequence[Task],
-    request: Request,
+    options: Options,
 ) -> Calibration:
     usual_offset = 0.0 if setup.phases or tasks[0].recording.epoch_starts else _AFTER_CUE
-    model.offset = offset = usual_offset if request.offset is None else request.offset
-    windows = _windows(tasks, offset, request.window)
+    model.offset = offset = usual_offset if options.offset is None else options.offset
+    windows = _windows(tasks, offset, options.window)
     trials = [trial for task in tasks for trial in task.trials]
     first_lag = tasks[0].display_lag or 0
     setups = [

@@ -18,7 +18,7 @@ from flickerlab.analysis.rules._decoding import Decoding, Settings
 from flickerlab.app.core._model import Model, misfit
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.live.listen._early_end import with_early_ends
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepDecoder, SsvepProtocol
 
 _SAME_FREQUENCY = 0.003  # relative: 60 and 59.94 Hz screens show the same targets
@@ -49,22 +49,22 @@ class SsvepSetup:
         """Those that several targets have."""
         return [hertz for hertz, count in Counter(self.frequencies).items() if count > 1]
 
-    def as_requested(self, request: Request, display_lag: float | None) -> "SsvepSetup":
+    def as_requested(self, options: Options, display_lag: float | None) -> "SsvepSetup":
         """With the decoder and the model that the flags ask for."""
-        own_model_fits = request.decoder in (None, self.settings.name) and not request.channels
-        keeps_model = own_model_fits and not request.without_model
+        own_model_fits = options.decoder in (None, self.settings.name) and not options.channels
+        keeps_model = own_model_fits and not options.without_model
         base = self if keeps_model or not self.model else self.uncalibrated()
-        model = request.model or base.model
+        model = options.model or base.model
         if model:
             self._order_in(model)
         if model and display_lag is not None:
             model = model.aligned_to(display_lag)
-        settings = base.settings.switched_to(request.decoder or (model.decoder if model else None))
-        if request.false_per_minute:
+        settings = base.settings.switched_to(options.decoder or (model.decoder if model else None))
+        if options.false_per_minute:
             settings = settings.model_copy(
-                update={"false_per_minute": request.false_per_minute, "confidence": None}
+                update={"false_per_minute": options.false_per_minute, "confidence": None}
             )
-        return replace(self, settings=settings, model=model, decoder_file=request.decoder_file)
+        return replace(self, settings=settings, model=model, decoder_file=options.decoder_file)
 
     def uncalibrated(self) -> "SsvepSetup":
         """Without the model, and with the default decoder where this one cannot do without."""

@@ -14,7 +14,7 @@ from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.offline._task import Request
+from flickerlab.app.offline._options import Options
 from flickerlab.app.paradigms._paradigm import SPAN_FLAGS, STOPPING_FLAGS, Paradigm
 from flickerlab.app.paradigms.ssvep._decoding import start_decoding
 from flickerlab.app.paradigms.ssvep._replay import replay
@@ -99,51 +99,51 @@ class Ssvep(Paradigm[SsvepProtocol]):
             return RobotConductor(stage, session, flicker, attended=attended)
         return conductor_by_mode(stage, session, flicker, attended=attended)
 
-    def analyze(self, paths: Sequence[Path], request: Request) -> "Results":
+    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
         from flickerlab.app.offline._selections import analyze_each
         from flickerlab.app.paradigms.ssvep import _analysis, _report
 
-        return _report.flicker_results(analyze_each(paths, request, _analysis.analyze_flicker))
+        return _report.flicker_results(analyze_each(paths, options, _analysis.analyze_flicker))
 
-    def report_run(self, recording: Recording, request: Request) -> "Results":
+    def report_run(self, recording: Recording, options: Options) -> "Results":
         from flickerlab.app.paradigms.ssvep import _analysis, _report
 
-        return _report.flicker_results([_analysis.analyze_flicker(recording, Request(), live=True)])
+        return _report.flicker_results([_analysis.analyze_flicker(recording, Options(), live=True)])
 
-    def calibrate(self, recordings: Sequence[Recording], request: Request) -> "Calibration":
+    def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         from flickerlab.app.paradigms.ssvep._calibration import calibrate
 
-        return calibrate(recordings, request)
+        return calibrate(recordings, options)
 
     def learned(self, recording: Recording, accuracy: float | None) -> Model:
         from flickerlab.app.paradigms.ssvep._calibration import learned
 
         return learned(recording, accuracy)
 
-    def replay(self, recording: Recording, request: Request) -> list[dict[str, Any]]:
-        return replay(recording, request)
+    def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
+        return replay(recording, options)
 
-    def claims(self, request: Request) -> bool:
-        return bool(request.targets or request.frequencies)
+    def claims(self, options: Options) -> bool:
+        return bool(options.targets or options.frequencies)
 
-    def adopted(self, request: Request) -> Request | None:
-        model = request.model
+    def adopted(self, options: Options) -> Options | None:
+        model = options.model
         if not (model and model.frequencies):
             return None
         return replace(
-            request,
+            options,
             targets=dict(zip(model.classes, model.frequencies, strict=True)),
-            phases=request.phases or dict(zip(model.classes, model.phases, strict=False)),
+            phases=options.phases or dict(zip(model.classes, model.phases, strict=False)),
             reversing=model.reversing,
         )
 
-    def idle_flags(self, request: Request, session: SessionInfo | None) -> dict[str, str]:
+    def idle_flags(self, options: Options, session: SessionInfo | None) -> dict[str, str]:
         recorded = SsvepDecoder()
         if session and isinstance(session.protocol, SsvepProtocol):
             recorded = session.protocol.decoder
-        of_model = request.model.decoder if request.model else None
-        settings = recorded.switched_to(request.decoder or of_model)
-        return super().idle_flags(request, session) | _idle_with(settings)
+        of_model = options.model.decoder if options.model else None
+        settings = recorded.switched_to(options.decoder or of_model)
+        return super().idle_flags(options, session) | _idle_with(settings)
 
     def idle_run_flags(self, protocol: SsvepProtocol) -> dict[str, str]:
         if protocol.decoder.forced:

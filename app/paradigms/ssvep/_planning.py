@@ -9,9 +9,10 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.rules._selector import Watch
 from flickerlab.analysis.rules._windows import ForcedChoice
 from flickerlab.app.offline._deciding import Decisions, decide, usable_seconds
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._planning import Plan, Stop, plan_for
 from flickerlab.app.offline._replay import run_through
-from flickerlab.app.offline._task import Request, Task
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup, session_setup
 from flickerlab.protocols._ssvep import SsvepDecoder
@@ -23,8 +24,8 @@ _BATCH_STEP = 1.0  # s between two looks, where only forced choices are made
 Span = tuple[Trial, float, float]  # with an offset and a window in s
 
 
-def planned(task: Task, request: Request) -> tuple[Plan, SsvepSetup]:
-    setup = recorded_setup(task, request).as_requested(request, task.display_lag)
+def planned(task: Task, options: Options) -> tuple[Plan, SsvepSetup]:
+    setup = recorded_setup(task, options).as_requested(options, task.display_lag)
     settings, model = setup.settings, setup.model
     # From the onset, unless the model's window begins before it.
     earliest = min(0.0, model.offset) if model else 0.0
@@ -32,7 +33,7 @@ def planned(task: Task, request: Request) -> tuple[Plan, SsvepSetup]:
     forced = Plan(Stop.FORCED, limit=_DEFAULT_WINDOW)
     if model:
         forced = replace(forced, offset=model.offset, limit=model.window)
-    plan = plan_for(task, request, Plan(stop, settings.confidence, earliest, setup.limit), forced)
+    plan = plan_for(task, options, Plan(stop, settings.confidence, earliest, setup.limit), forced)
     if plan.as_live:
         return plan, replace(setup, limit=plan.limit)
     is_forced = plan.stop is Stop.FORCED
@@ -43,20 +44,20 @@ def planned(task: Task, request: Request) -> tuple[Plan, SsvepSetup]:
     return plan, replace(setup, settings=settings.model_copy(update=rule), limit=plan.limit)
 
 
-def recorded_setup(task: Task, request: Request) -> SsvepSetup:
+def recorded_setup(task: Task, options: Options) -> SsvepSetup:
     """As the recording was decoded live, or the default for another lab's."""
     session, sfreq = task.recording.session, task.recording.sfreq
-    unmatched = sorted(request.phases.keys() ^ request.targets.keys())
-    if request.phases and unmatched:
+    unmatched = sorted(options.phases.keys() ^ options.targets.keys())
+    if options.phases and unmatched:
         raise FlickerlabError(
             "--phases needs the same events as --targets, and Flickerlab's own recordings need "
             f"neither. These are in only one: {', '.join(unmatched)}."
         )
     if session and task.own:
         return replace(session_setup(session), sfreq=sfreq)
-    setup = SsvepSetup(SsvepDecoder(), task.frequencies, sfreq, request.reversing, _DEFAULT_LIMIT)
-    phases = [request.phases[name] for name in task.classes] if request.phases else ()
-    return replace(setup, phases=phases, refresh_rate=request.refresh_rate)
+    setup = SsvepSetup(SsvepDecoder(), task.frequencies, sfreq, options.reversing, _DEFAULT_LIMIT)
+    phases = [options.phases[name] for name in task.classes] if options.phases else ()
+    return replace(setup, phases=phases, refresh_rate=options.refresh_rate)
 
 
 def decide_flicker(task: Task, plan: Plan, setup: SsvepSetup) -> Decisions:

@@ -6,15 +6,16 @@ from typing import Any
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replay_freely, replay_trials
-from flickerlab.app.offline._task import Request, channels_of
+from flickerlab.app.offline._task import channels_of
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup, session_setup
 from flickerlab.protocols._ssvep import SsvepDecoder
 
 
-def replay(recording: Recording, request: Request) -> list[dict[str, Any]]:
+def replay(recording: Recording, options: Options) -> list[dict[str, Any]]:
     session = recording.session
-    targets = {name: float(Fraction(name)) for name in request.frequencies} or request.targets
+    targets = {name: float(Fraction(name)) for name in options.frequencies} or options.targets
     if targets:
         names, hertz, run = list(targets), list(targets.values()), replay_freely
         if len(set(hertz)) < len(hertz):
@@ -23,13 +24,13 @@ def replay(recording: Recording, request: Request) -> list[dict[str, Any]]:
                 "and a replay listens throughout. Use analyze."
             )
         setup = SsvepSetup(
-            SsvepDecoder(), hertz, recording.sfreq, request.reversing, continuous=True
+            SsvepDecoder(), hertz, recording.sfreq, options.reversing, continuous=True
         )
     else:
         assert session
         names, run, setup = session.protocol.classes, replay_trials, session_setup(session)
-    setup = setup.as_requested(request, session.display_lag if session else None)
-    channels = channels_of(recording, request.channels, OCCIPITAL, setup.model)
+    setup = setup.as_requested(options, session.display_lag if session else None)
+    channels = channels_of(recording, options.channels, OCCIPITAL, setup.model)
     return [
         {
             "time": round(update.time - recording.start, 6),
