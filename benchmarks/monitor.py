@@ -129,7 +129,7 @@ def keypad() -> None:
 def confident() -> None:
     """At the speller's default, and at 0.99. The epochs last 4 s."""
     rows = []
-    for confidence in (load_protocol("speller").confidence, 0.99):
+    for confidence in (load_protocol("speller").decoder.confidence, 0.99):
         rule = ("--confidence", confidence, "--window", 4)
         results = [analyze(path, *LOCKED, *rule) for path in TWELVE]
         right, seconds = np.array([(found["accuracy"], found["seconds"]) for found in results]).T

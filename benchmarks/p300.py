@@ -26,7 +26,7 @@ from support.self_taught import RUNS, Letter, letters_of, runs_apart, typed_at_r
 PEOPLE = sorted(recordings("p300-speller/*.mat"), key=lambda path: int(path.stem[1:]))
 NAMES = [path.stem for path in PEOPLE]
 BAND = signal.butter(4, (1, 16), "bandpass", fs=256, output="sos")
-DEFAULT_RULE = ("--confidence", load_protocol("p300-speller").confidence)
+DEFAULT_RULE = ("--confidence", load_protocol("p300-speller").decoder.confidence)
 
 
 def area(path: Path, xdawn_filters: int | None) -> float:

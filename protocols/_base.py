@@ -15,10 +15,12 @@ from pydantic import (
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.decoders._table import BUILT_IN, check_name
+from flickerlab.analysis.rules._stopping import USUAL_FALSE_PER_MINUTE, Stop, Stopping
 
 FORMAT_VERSION = 1
 MAX_TRIALS = 10_000
 PILOT_BREAK = 3.0  # s
+RULE_SETTINGS = {"false_per_minute", "confidence", "forced", "threshold"}  # of a decoder
 
 
 def _rising(band: tuple[float, float]) -> tuple[float, float]:
@@ -50,6 +52,22 @@ def decoder_name(family: str) -> Any:
 class Section(BaseModel):
     # A process uses one kind of protocol or none, so each is built on first use.
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+Confidence = Annotated[float, Field(ge=0.5, le=0.9999)]
+
+
+class StatedRule(Section):
+    """The settings of a flicker decoder that say when it selects."""
+
+    false_per_minute: float = Field(default=USUAL_FALSE_PER_MINUTE, ge=0.001, le=10)
+    confidence: Confidence | None = None
+
+    @property
+    def stopping(self) -> Stopping:
+        if self.confidence is None:
+            return Stopping(false_per_minute=self.false_per_minute)
+        return Stopping(Stop.CONFIDENT, self.confidence, self.false_per_minute)
 
 
 class Eeg(Section):
@@ -155,24 +173,19 @@ class BaseProtocol(Section):
         return False
 
     @property
-    def confidence_needs_cues(self) -> bool:
-        """Whether a confidence forces a choice, which would be wrong while a participant rests."""
-        return True
+    def rule(self) -> StatedRule | None:
+        decoder = getattr(self, "decoder", None)
+        return decoder if isinstance(decoder, StatedRule) else None
 
     @property
-    def confidence(self) -> float | None:
-        """The probability at which a choice is made, if one is expected."""
-        return None
-
-    @property
-    def false_per_minute(self) -> float | None:
-        """How often it may select while the participant rests, if it promises that."""
-        return None
+    def stopping(self) -> Stopping | None:
+        """None if its trials have no targets to select."""
+        return self.rule.stopping if self.rule else None
 
     @property
     def states_rule(self) -> bool:
         """Whether its file says when to select. Once revised, it states every setting."""
-        return True
+        return self.rule is None or bool(self.rule.model_fields_set & RULE_SETTINGS)
 
     def choice_changes(self) -> dict[str, Any]:
         """The settings that give each trial a choice, if each has a cue. For want of a rule."""
@@ -199,6 +212,10 @@ class BaseProtocol(Section):
 
     def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
         """The settings that a flag of `run` stands for."""
+        if self.rule and flag == "false_per_minute":
+            return {"decoder.false_per_minute": value, "decoder.confidence": None}
+        if self.rule and flag == "confidence":
+            return {"decoder.confidence": value}
         if flag not in self.settings_of_flags:
             name = flag.replace("_", "-")
             raise FlickerlabError(f"--{name} does not apply to {self.name}. Leave it out.")

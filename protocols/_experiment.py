@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
 from flickerlab.analysis.decoders._table import FLICKER
-from flickerlab.protocols._base import BaseProtocol, PlannedTrial, Timing, Word
+from flickerlab.protocols._base import BaseProtocol, PlannedTrial, StatedRule, Timing, Word
 from flickerlab.protocols._ssvep import SsvepDecoder
 
 KIND = "experiment"
@@ -51,26 +51,18 @@ class ExperimentProtocol(BaseProtocol):
     def feedback_is_immediate(self) -> bool:
         return False
 
-    @property
-    def confidence(self) -> float | None:
-        return self.decoder.confidence
-
     def planned_trials(self, generator: random.Random, count: int | None) -> list[PlannedTrial]:
         return [PlannedTrial(None)]
 
     def flag_changes(self, flag: str, value: Any) -> dict[str, Any]:
         if flag == "decoder":
             return {"decoder": self.decoder.switched_to(value, may_force=False).model_dump()}
-        if flag == "false_per_minute":
-            return {"decoder.false_per_minute": value, "decoder.confidence": None}
-        if flag == "confidence":
-            return {"decoder.confidence": value}
         return super().flag_changes(flag, value)
 
     def settings_for(self, menu: Mapping[str, Any]) -> dict[str, Any]:
         """The ordinary protocol that shows and decodes this menu."""
         names, decoder = menu["targets"], self.decoder.model_dump()
-        if (self.confidence or 1) <= 1 / len(names):
+        if (self.decoder.confidence or 1) <= 1 / len(names):
             decoder["confidence"] = None  # it would select without any evidence
         shared = {
             "version": self.version,
@@ -83,7 +75,7 @@ class ExperimentProtocol(BaseProtocol):
                 "kind": "cvep",
                 "targets": names,
                 "stimulus": {"code_rate": menu["code_rate"]},
-                "decoder": {key: decoder[key] for key in ("false_per_minute", "confidence")},
+                "decoder": {key: decoder[key] for key in StatedRule.model_fields},
             }
         rows = zip(names, menu["frequencies"], menu["phases"], strict=True)
         is_on_off = menu["pattern"] == "reversing" and not reverses(menu)

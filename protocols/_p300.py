@@ -7,12 +7,11 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
-from flickerlab.protocols._base import Section, Word
+from flickerlab.analysis.rules._stopping import USUAL_CONFIDENCE, Stop, Stopping
+from flickerlab.protocols._base import Confidence, Section, Word
 from flickerlab.protocols._layout import Box, grid_boxes
 from flickerlab.protocols._targets import (
     MAX_TARGETS,
-    USUAL_CONFIDENCE,
-    Confidence,
     Target,
     TargetProtocol,
     TargetStimulus,
@@ -87,12 +86,9 @@ class P300Protocol(TargetProtocol):
         return f"{1 / (self.timing.flash + self.timing.dark):.2g} flashes a second"
 
     @property
-    def confidence(self) -> float | None:
-        return self.decoder.confidence
-
-    @property
-    def confidence_needs_cues(self) -> bool:
-        return False
+    def stopping(self) -> Stopping:
+        stop = Stop.SELF_PACED if self.trials.look_away else Stop.CONFIDENT
+        return Stopping(stop, self.decoder.confidence)
 
     @property
     def boxes(self) -> list[Box]:

@@ -9,12 +9,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.decoders._table import FLICKER, check_name
-from flickerlab.protocols._base import Band, Name, Section, Word, decoder_name
+from flickerlab.analysis.rules._stopping import Stop, Stopping
+from flickerlab.protocols._base import Band, Name, Section, StatedRule, Word, decoder_name
 from flickerlab.protocols._keys import FIRST_PAGE, Key
 from flickerlab.protocols._targets import (
     MAX_TARGETS,
     PILOT_SECONDS,
-    RULE_SETTINGS,
     Target,
     TargetProtocol,
     TargetStimulus,
@@ -81,12 +81,10 @@ class Destination(Section):
         return Key(name=self.name).model_copy(update={"command": f"goto {self.name}"})
 
 
-class SsvepDecoder(Section):
+class SsvepDecoder(StatedRule):
     """Settings left out take the decoder's own defaults."""
 
     name: Annotated[str, decoder_name(FLICKER)] = DEFAULT_DECODER
-    false_per_minute: float = Field(default=0.5, ge=0.001, le=10)
-    confidence: float | None = Field(default=None, ge=0.5, le=0.9999)
     window: float | None = Field(default=None, ge=0.2, le=30)
     step: float | None = Field(default=None, ge=0.02, le=2)
     forced: bool = False
@@ -96,9 +94,19 @@ class SsvepDecoder(Section):
     ar_order: int | None = Field(default=None, ge=1, le=100)
 
     @property
-    def expects_choice(self) -> bool:
-        """Whether every trial gets a selection, so that rest trials say nothing."""
-        return self.forced or self.confidence is not None
+    def stopping(self) -> Stopping:
+        return super().stopping.by(Stop.FORCED) if self.forced else super().stopping
+
+    def stopping_by(self, stopping: Stopping, window: float | None = None) -> "SsvepDecoder":
+        """`window` is that of a forced choice, which is not one for another rule to slide."""
+        rule = {
+            "forced": stopping.is_forced,
+            "confidence": stopping.confidence if stopping.is_confident else None,
+            "false_per_minute": stopping.false_per_minute,
+        }
+        if stopping.is_forced != self.forced or (stopping.is_forced and window):
+            rule["window"] = window if stopping.is_forced else None
+        return self.model_copy(update=rule)
 
     def switched_to(self, name: str | None, *, may_force: bool = True) -> "SsvepDecoder":
         """The settings for the decoder `name`. Thresholds and bands do not carry over.
@@ -113,7 +121,7 @@ class SsvepDecoder(Section):
             name=name,
             false_per_minute=self.false_per_minute,
             confidence=confidence,
-            forced=may_force and self.expects_choice and not confidence,
+            forced=may_force and self.stopping.expects_choice and not confidence,
             window=self.window if self.forced else None,
         )
 
@@ -172,18 +180,6 @@ class SsvepProtocol(TargetProtocol):
     def phases(self) -> list[float]:
         return [float(Fraction(target.phase) % 1) for target in self.targets]
 
-    @property
-    def confidence(self) -> float | None:
-        return self.decoder.confidence
-
-    @property
-    def false_per_minute(self) -> float | None:
-        return self.decoder.false_per_minute
-
-    @property
-    def states_rule(self) -> bool:
-        return bool(self.decoder.model_fields_set & RULE_SETTINGS)
-
     def choice_changes(self) -> dict[str, Any]:
         changes = super().choice_changes()
         if changes and self.decoder.name != DEFAULT_DECODER:  # it gives no probabilities
@@ -226,8 +222,6 @@ class SsvepProtocol(TargetProtocol):
         if flag == "decoder":
             switched = self.decoder.switched_to(value, may_force=self.trials.mode == "cued")
             return {"decoder": switched.model_dump()}
-        if flag == "false_per_minute":
-            return {"decoder.false_per_minute": value, "decoder.confidence": None}
         if flag == "confidence":
             return {"decoder.confidence": value, "decoder.forced": False}
         if flag == "frequencies":

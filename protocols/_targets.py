@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
+from flickerlab.analysis.rules._stopping import USUAL_CONFIDENCE
 from flickerlab.protocols._base import (
     MAX_TRIALS,
     BaseProtocol,
@@ -23,11 +24,8 @@ from flickerlab.protocols._layout import GRID_HEIGHT, Box, arranged_boxes
 MAX_TARGETS = 200
 REST = "rest"  # the label of a look-away trial
 PILOT_SECONDS = 20.0
-USUAL_CONFIDENCE = 0.95
-RULE_SETTINGS = {"false_per_minute", "confidence", "forced", "threshold"}  # of a decoder
 _MAX_PAGES = 50
 
-Confidence = Annotated[float, Field(ge=0.5, le=0.9999)]
 _Width = Annotated[float, Field(ge=10, le=1280)]
 _Height = Annotated[float, Field(ge=10, le=800)]
 
@@ -197,7 +195,7 @@ class TargetProtocol(BaseProtocol):
 
     def self_paced_changes(self) -> dict[str, Any]:
         chance = 1 / len(self.targets)
-        if self.confidence and self.confidence <= chance:
+        if self.rule and self.rule.confidence and self.rule.confidence <= chance:
             return {"decoder.confidence": None}
         return {}
 

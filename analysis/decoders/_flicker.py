@@ -126,9 +126,9 @@ class FlickerDecoder(ClassifierMixin, BaseEstimator):
         window = self._window_for(settings)
 
         def new_rule(block: int) -> Rule:
-            if settings.forced and not self.is_aligned(settings):
+            if settings.stopping.is_forced and not self.is_aligned(settings):
                 return ForcedChoice(self.score_window, window=window)
-            threshold = -np.inf if settings.forced else settings.threshold
+            threshold = -np.inf if settings.stopping.is_forced else settings.threshold
             return self.stopping_rule(window, replace(settings, threshold=threshold))
 
         step, keep = settings.step or _USUAL_STEP, window + SPARE_SECONDS

@@ -144,7 +144,7 @@ class TRCA(FlickerDecoder):
             return self.score_window(trimmed, piece.since_onset + early - first)
 
         def new_rule(block: int) -> Rule:
-            if settings.forced:
+            if settings.stopping.is_forced:
                 return ForcedChoice(score, window=window)
             return TemplateStopping(self, self.spreads_, thresholds, first)
 
@@ -155,13 +155,13 @@ class TRCA(FlickerDecoder):
         return Decoding(Selector(signal), new_rule, score, offset=offset, end=end)
 
     def _check_span(self, settings: Settings, window: float, length: float) -> None:
-        if settings.forced and window > length + 0.01:
+        if settings.stopping.is_forced and window > length + 0.01:
             raise FlickerlabError(
                 f"The model's templates last {length:.3g} s. Use no longer a window."
             )
         first, last = settings.trained_offset, settings.trained_offset + length
         overlap = min(last, settings.begins + settings.limit) - max(first, settings.begins)
-        misses_start = settings.begins > first and not settings.forced
+        misses_start = settings.begins > first and not settings.stopping.is_forced
         if overlap < min(_SHORTEST, settings.limit / 2) or misses_start:
             raise FlickerlabError(
                 f"The model's templates run from {first:.3g} to {last:.3g} s after the onset, and "

@@ -8,6 +8,7 @@ import numpy as np
 
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.rules._selector import Judgement, Rule, Selector, Span, Watch
+from flickerlab.analysis.rules._stopping import SELF_PACED, Stopping
 from flickerlab.analysis.signal._signal import Signal, Window
 
 SPARE_SECONDS = 3.0  # a marker may reach the decoder this long after its samples
@@ -17,12 +18,10 @@ SPARE_SECONDS = 3.0  # a marker may reach the decoder this long after its sample
 class Settings:
     """How a flicker decoder is to decide. Times are seconds, and None is the decoder's default."""
 
-    forced: bool = False  # always choose, when the time is up
+    stopping: Stopping = SELF_PACED
     window: float | None = None
     step: float | None = None  # between two looks at the EEG
     threshold: float | None = None
-    false_per_minute: float = 0.5
-    confidence: float | None = None  # a choice is expected, and is made at this probability
     begins: float = 0.0  # after a trial's onset
     limit: float = np.inf  # from there to the trial's end
     continuous: bool = False  # the flicker goes on through selections, so there are no onsets

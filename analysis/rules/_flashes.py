@@ -9,6 +9,7 @@ import numpy as np
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.rules._confident import evidence_of, posterior, weighed
 from flickerlab.analysis.rules._selector import Judgement, Span
+from flickerlab.analysis.rules._stopping import Stopping
 from flickerlab.analysis.signal._signal import Signal, Window
 
 SAME_FLIP = 1e-4  # s
@@ -52,10 +53,10 @@ def key_judgement(
 class KeyEvidence:
     """Sums the scores of flashes. Where a choice is expected, the best key is taken at the end."""
 
-    def __init__(self, n_keys: int, confidence: float, *, expects_choice: bool) -> None:
+    def __init__(self, n_keys: int, stopping: Stopping) -> None:
         self._scores = np.zeros(n_keys)
         self._wary_scores = np.zeros(n_keys)  # which allow for slips, and decide
-        self._confidence, self._expects_choice = confidence, expects_choice
+        self._stopping = stopping
         self.count = 0  # of flashes
 
     def add(self, flash: Flash, log_ratio: float) -> None:
@@ -64,8 +65,9 @@ class KeyEvidence:
         self.count += 1
 
     def judgement(self, *, final: bool, log_prior: Array | None = None) -> Judgement:
-        needed = 0.0 if final and self._expects_choice else self._confidence
-        return key_judgement(self._scores, self._wary_scores, log_prior, self._confidence, needed)
+        confidence = self._stopping.needed
+        needed = 0.0 if final and self._stopping.expects_choice else confidence
+        return key_judgement(self._scores, self._wary_scores, log_prior, confidence, needed)
 
 
 class FlashRule:

@@ -24,7 +24,7 @@ def thresholds_for(settings: Settings, chances: Array) -> Array:
 
     `chances` says how often in a minute each target may pass by chance.
     """
-    usual = np.log(chances * len(chances) / settings.false_per_minute)
+    usual = np.log(chances * len(chances) / settings.stopping.false_per_minute)
     return np.asarray(np.full(len(chances), settings.threshold or usual) + settings.caution)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, Field, SerializeAsAny, ValidationError
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.rules._stopping import FORCED, Stop, Stopping
 from flickerlab.app.core._channels import Channel
 from flickerlab.app.core._migration import migrated
 from flickerlab.app.core._model import Model
@@ -64,6 +65,12 @@ class SessionInfo(BaseModel):
     def assumed_refresh_rate(self) -> float:
         """A decoder is tried out before the screen is measured."""
         return self.refresh_rate or _USUAL_REFRESH_RATE
+
+    @property
+    def stopping(self) -> Stopping:
+        """The protocol's. But who spells freely may be resting, so no choice is expected."""
+        stopping = self.protocol.stopping or FORCED
+        return stopping.by(Stop.SELF_PACED) if self.protocol.spells_freely(self.text) else stopping
 
     @property
     def spoken_language(self) -> str:

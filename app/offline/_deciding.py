@@ -11,7 +11,7 @@ from flickerlab.analysis.rules._last_resort import LastResort
 from flickerlab.analysis.rules._selector import Update, Watch
 from flickerlab.app.core._model import Model, misfit
 from flickerlab.app.core._session import SessionInfo
-from flickerlab.app.offline._planning import SHORTEST, Plan, Stop
+from flickerlab.app.offline._planning import SHORTEST, Plan
 from flickerlab.app.offline._replay import replay_trials, run_through
 from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import NOT_DECODED, SHORT, Trial, recorded_trials
@@ -74,7 +74,7 @@ def decide(task: Task, plan: Plan, decoding: Decoding) -> Decisions:
             "So the decisions here are those that the participant saw."
         )
         return live_decisions(task)
-    if plan.expects_choice and task.cued and not plan.as_live:
+    if plan.stopping.expects_choice and task.cued and not plan.as_live:
         trials = [trial for trial in trials if trial.label in task.classes]
     return Decisions.of_trials(trials)
 
@@ -122,17 +122,17 @@ def _is_cut_short(trial: Trial, seconds: float, plan: Plan, decoding: Decoding) 
     wanted = min(plan.limit, decoding.end - plan.offset)
     if not SHORTEST <= seconds < wanted:
         return False
-    return trial.ended_by_selection or (plan.stop is Stop.FORCED and np.isfinite(wanted))
+    return trial.ended_by_selection or (plan.stopping.is_forced and np.isfinite(wanted))
 
 
 def _concluded(task: Task, plan: Plan, trial: Trial, watch: Watch, update: Update | None) -> Trial:
     trial = trial.undecided(max(plan.offset + watch.seconds, 0))
     if update is None or update.selected is None:
-        if plan.expects_choice or watch.seconds < SHORTEST:
+        if plan.stopping.expects_choice or watch.seconds < SHORTEST:
             trial.flags.append(NOT_DECODED)
         return trial
     trial.selected = task.classes[update.selected]
-    is_forced = plan.stop is Stop.FORCED
+    is_forced = plan.stopping.is_forced
     if not is_forced:
         trial.time = update.time - task.onset_of(trial)
     if isinstance(watch.rule, LastResort) and (is_forced or not watch.rule.was_sure):

@@ -52,7 +52,9 @@ def _doubt(recording: Recording, protocol: BaseProtocol) -> str | None:
     """A decoder learns from its own selections, so without a response it has learned noise."""
     trials = recorded_trials(recording)
     if not any(trial.label in protocol.classes for trial in trials):
-        return _doubt_without_cues(recording, protocol.false_per_minute)
+        return _doubt_without_cues(
+            recording, protocol.rule.false_per_minute if protocol.rule else None
+        )
     return _doubt_with_cues(score(trials, protocol.classes, conditions=_OWN_ORDER))
 
 

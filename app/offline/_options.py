@@ -7,6 +7,7 @@ from typing import Any
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
+from flickerlab.analysis.rules._stopping import Stop, Stopping
 from flickerlab.app.core._model import Model, load_model
 from flickerlab.app.files._formats import is_folder
 from flickerlab.app.files._hints import Hints
@@ -105,9 +106,23 @@ class Options(Hints):
         return bool(named or self.has_codes or self.has_flashes)
 
     @property
+    def stop(self) -> Stop | None:
+        """That which they ask for."""
+        if self.confidence and not self.self_paced:
+            return Stop.CONFIDENT
+        return Stop.SELF_PACED if self.self_paced or self.false_per_minute else None
+
+    def stopping(self, usual: Stopping) -> Stopping:
+        """`usual` with what they say in its place."""
+        return Stopping(
+            self.stop or usual.stop,
+            self.confidence or usual.confidence,
+            self.false_per_minute or usual.false_per_minute,
+        )
+
+    @property
     def changes_rule(self) -> bool:
-        settings = (self.window, self.offset, self.confidence, self.false_per_minute)
-        return self.self_paced or any(setting is not None for setting in settings)
+        return any(setting is not None for setting in (self.stop, self.window, self.offset))
 
     @property
     def changes_decoder(self) -> bool:

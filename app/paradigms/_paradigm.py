@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.rules._decoding import Decoding
+from flickerlab.analysis.rules._stopping import Stop
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
@@ -101,6 +102,10 @@ class Paradigm(Generic[_Protocol]):
             reasons["code_rate"] = "without --codes"
         if not (options.targets or options.classes or options.has_codes or options.meaning.pairs):
             reasons["rest"] = "without --targets or --classes or --codes"
+        if options.stop is Stop.CONFIDENT:
+            reasons.setdefault("false_per_minute", "beside --confidence")
+        elif "false_per_minute" in self.flags:  # otherwise the confidence sets the pace
+            reasons["confidence"] = "beside --self-paced"
         protocol = session and session.protocol
         if isinstance(protocol, TargetProtocol) and protocol.trials.continuous:
             reasons |= dict.fromkeys((*SPAN_FLAGS, "confidence"), "on free selection")

@@ -44,7 +44,7 @@ def _check_fitted(name: str, session: SessionInfo) -> None:
     decoder = flicker_decoder(name, session.frequencies, session.sfreq, session.decoder_file)
     if decoder.phase_locked and isinstance(protocol, TargetProtocol):
         check_onsets(Settings(continuous=protocol.trials.continuous))
-    if protocol.confidence and not decoder.gives_probabilities:
+    if protocol.rule and protocol.rule.confidence and not decoder.gives_probabilities:
         raise FlickerlabError(
             f"{name} gives no probabilities, so {protocol.name} cannot stop at a confidence. "
             "Leave out --decoder or the confidence."

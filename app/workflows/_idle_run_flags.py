@@ -22,10 +22,10 @@ def idle_run_notes(
         reasons["board_address"] = "without --board"
     if isinstance(protocol, TargetProtocol) and protocol.trials.continuous:
         reasons["trials"] = "on free selection, whose length --seconds sets"
-    if protocol.confidence is None:
-        reasons["confidence"] = "with the model's decoder"
-    else:
+    if protocol.rule and protocol.rule.confidence:
         reasons["false_per_minute"] = "beside --confidence"
+    elif protocol.rule:
+        reasons["confidence"] = "with the model's decoder"
     if options.pilot:
         reasons |= dict.fromkeys(("calibrate", "save_model"), "in a pilot run")
     elif protocol.calibrates or options.calibrate:

@@ -25,9 +25,8 @@ from flickerlab.app.workflows._resuming import resumed
 from flickerlab.app.workflows._run import run_session
 from flickerlab.app.workflows._starting import NotStarted, before_start
 from flickerlab.app.workflows._vocabulary import keep_words
-from flickerlab.protocols._base import BaseProtocol
+from flickerlab.protocols._base import RULE_SETTINGS, BaseProtocol
 from flickerlab.protocols._files import load_protocol, revised
-from flickerlab.protocols._targets import RULE_SETTINGS
 
 _PILOT_TRIALS = 3
 _PROTOCOL_FLAGS = (
@@ -90,7 +89,7 @@ def with_flags(protocol: BaseProtocol, flags: Mapping[str, Any]) -> tuple[BasePr
         protocol, options = resumed(protocol, options, flags)
     settings = {flag: flags[flag] for flag in _PROTOCOL_FLAGS if is_given(flags, flag)}
     spells_freely = protocol.spells_freely(options.text)
-    if "confidence" in settings and spells_freely and protocol.confidence_needs_cues:
+    if "confidence" in settings and spells_freely and protocol.rule:
         raise FlickerlabError("--confidence is for cued keys. Add --text, or leave it out.")
     if _is_yet_to_be_fitted(protocol, options):
         say(f"{options.decoder} is fitted after this run, in which the protocol's decoder is used.")

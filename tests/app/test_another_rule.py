@@ -174,7 +174,7 @@ def test_a_confidence_holds_when_the_model_brings_its_decoder():
     with virtual_world():
         flags = ("--model", model, "--confidence", 0.9, "--trials", 1, "--simulate", "--yes")
         path = result("run", "five-letters", *flags)["recording"]
-    assert read_recording(path).session.protocol.confidence == 0.9
+    assert read_recording(path).session.protocol.decoder.confidence == 0.9
 
 
 def test_the_report_gives_the_goal_of_an_unfinished_text():

@@ -17,6 +17,7 @@ from flickerlab.analysis import FlickerlabError, LanguageModel
 from flickerlab.analysis.rules._decoding import Decoding
 from flickerlab.analysis.rules._flashes import Flash, KeyEvidence
 from flickerlab.analysis.rules._selector import Judgement, Span
+from flickerlab.analysis.rules._stopping import Stop, Stopping
 from flickerlab.analysis.statistics._significance import Conditions
 from flickerlab.app.core._word_lists import add_words, own_words_file, read_words
 from flickerlab.app.files._reader import read_recording
@@ -111,11 +112,11 @@ def test_likely_keys_and_after_doubt_delete_get_more_of_the_prior():
 
 def test_a_prior_speeds_a_key_up_but_never_selects_it_alone():
     log_prior = np.log(4 * np.array([0.97, 0.01, 0.01, 0.01]))
-    evidence = KeyEvidence(4, 0.6, expects_choice=True)
+    evidence = KeyEvidence(4, Stopping(Stop.CONFIDENT, 0.6))
     evidence.add(Flash(0, [1]), 0.1)
     assert evidence.judgement(final=False, log_prior=log_prior).selected is None
     assert evidence.judgement(final=True, log_prior=log_prior).selected == 1
-    evidence = KeyEvidence(4, 0.9, expects_choice=True)
+    evidence = KeyEvidence(4, Stopping(Stop.CONFIDENT, 0.9))
     evidence.add(Flash(0, [0]), 3)
     assert evidence.judgement(final=False).selected is None
     assert evidence.judgement(final=False, log_prior=log_prior).selected == 0
@@ -338,7 +339,7 @@ def test_without_a_response_the_language_types_nothing_and_proves_nothing(name):
 def test_free_spelling_keeps_its_false_rate_on_resting_people(name, people):
     found = [false_keys(path, name, predict=True) for path in recordings("resting/*.edf")[:people]]
     count, minutes = np.sum(found, axis=0)
-    assert minutes > 2 * people and count <= load_protocol(name).false_per_minute * minutes
+    assert minutes > 2 * people and count <= load_protocol(name).decoder.false_per_minute * minutes
 
 
 @pytest.mark.slow

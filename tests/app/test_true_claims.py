@@ -62,12 +62,12 @@ def test_a_choice_is_expected_only_with_cues_throughout_and_no_other_rule(
     settings, flags, confidence
 ):
     protocol, _ = prepared({"protocol": protocol_file(settings), **flags})
-    assert (protocol.confidence, protocol.decoder.forced) == (confidence, False)
+    assert (protocol.decoder.confidence, protocol.decoder.forced) == (confidence, False)
 
 
 def test_cued_codes_get_a_choice_too():
     path = protocol_file(targets='targets = ["a", "b"]', kind="cvep")
-    assert prepared({"protocol": path})[0].confidence == 0.95
+    assert prepared({"protocol": path})[0].decoder.confidence == 0.95
 
 
 def test_a_verdict_on_few_selections_quotes_how_many_of_those_were_right():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from flickerlab.analysis.rules._flashes import Flash, KeyEvidence
+from flickerlab.analysis.rules._stopping import Stop, Stopping
 from flickerlab.app.paradigms.cvep._codes import read_codes
 from support.cli import result
 from support.data import recordings
@@ -24,7 +25,7 @@ def test_a_few_real_codes_are_told_apart_without_a_model(count):
 
 
 def test_a_key_is_not_certain_because_the_others_fit_even_worse():
-    evidence = KeyEvidence(4, 0.95, expects_choice=True)
+    evidence = KeyEvidence(4, Stopping(Stop.CONFIDENT, 0.95))
     for _ in range(5):
         evidence.add(Flash(0, [0]), -0.1)
         evidence.add(Flash(0, [1, 2, 3]), -2.0)
@@ -33,7 +34,7 @@ def test_a_key_is_not_certain_because_the_others_fit_even_worse():
 
 
 def test_one_flash_cannot_type_a_key_and_several_can():
-    evidence, selected = KeyEvidence(4, 0.95, expects_choice=True), []
+    evidence, selected = KeyEvidence(4, Stopping(Stop.CONFIDENT, 0.95)), []
     for _ in range(2):
         evidence.add(Flash(0, [2]), 1000.0)
         selected.append(evidence.judgement(final=False).selected)

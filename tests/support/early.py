@@ -12,6 +12,7 @@ from flickerlab.analysis.decoders.codes._response import Sums
 from flickerlab.analysis.rules._decoding import Settings
 from flickerlab.analysis.rules._flashes import Flash, KeyEvidence
 from flickerlab.analysis.rules._selector import Watch
+from flickerlab.analysis.rules._stopping import Stop, Stopping
 from flickerlab.app.core._channels import OCCIPITAL, pick
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Event
@@ -43,7 +44,10 @@ def _choose_codes(recording, bits, confidence, known=None):
     """By the live path. Event `k` opens a trial of row `k`, from 1; only the score reads it."""
     channels = pick(recording.channels, [], region=OCCIPITAL)
     decoder = CodeDecoder(Codes(bits, _CODE_RATE), recording.sfreq, len(channels), known)
-    decoding, events = decoder.start(Settings(confidence=confidence)), recording.events
+    decoding, events = (
+        decoder.start(Settings(Stopping(Stop.CONFIDENT, confidence))),
+        recording.events,
+    )
     watches = [Watch(n, decoding.new_rule(1), e.time, LONGEST) for n, e in enumerate(events)]
     return [
         Choice(
@@ -153,14 +157,14 @@ def scored_flashes(path, trained, tested):
 def _choose_keys(scores, lines, side, cued, confidence):
     """One letter's flashes, begun anew after each selection. The last attempt runs out of time."""
     keys_of, choices = matrix_lines(side * side, side), []
-    evidence = KeyEvidence(side * side, confidence, expects_choice=True)
+    evidence = KeyEvidence(side * side, Stopping(Stop.CONFIDENT, confidence))
     for number, (score, line) in enumerate(zip(scores, lines, strict=True), start=1):
         evidence.add(Flash(0.0, keys_of[line]), score)
         judgement = evidence.judgement(final=number == len(scores))
         if judgement.selected is not None:
             is_early = judgement.evidence.max() >= 1
             choices.append(Choice(judgement.selected == cued, is_early, evidence.count))
-            evidence = KeyEvidence(side * side, confidence, expects_choice=True)
+            evidence = KeyEvidence(side * side, Stopping(Stop.CONFIDENT, confidence))
     return choices
 
 

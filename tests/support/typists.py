@@ -15,6 +15,7 @@ from flickerlab.analysis.decoders.codes._response import Sums
 from flickerlab.analysis.rules._decoding import Settings
 from flickerlab.analysis.rules._flashes import Flash, KeyEvidence
 from flickerlab.analysis.rules._selector import Span, Watch
+from flickerlab.analysis.rules._stopping import Stop, Stopping
 from flickerlab.app.core._channels import OCCIPITAL, pick
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live.conductors._prior import Predictor
@@ -60,7 +61,9 @@ class FlashTypist:
     def select(self, target, log_prior, generator):
         """The judgement, and the seconds of flicker. A score is known only once its EEG is in."""
         protocol, timing = self.protocol, self.protocol.timing
-        evidence = KeyEvidence(len(protocol.targets), protocol.confidence, expects_choice=True)
+        evidence = KeyEvidence(
+            len(protocol.targets), Stopping(Stop.CONFIDENT, protocol.decoder.confidence)
+        )
         groups = (protocol.lines[line] for line in protocol.flash_order(generator))
         if log_prior is not None and not self._keeps_lines:
             groups = groups_by_probability(
@@ -133,7 +136,7 @@ class CodeTypist:
             lambda looks: trial[looks - 1, order],
             lambda looks: self._presence.update(trial[looks - 1]),
             self._presence,
-            confidence=self.protocol.confidence,
+            confidence=self.protocol.decoder.confidence,
             longest=LONGEST,
         )
         signal = SimpleNamespace(sfreq=1 / _LOOK, window=lambda start, stop, **_: stop)

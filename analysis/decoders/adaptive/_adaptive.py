@@ -118,11 +118,11 @@ class Adaptive(FlickerDecoder):
 
     def start(self, n_channels: int, settings: Settings) -> Decoding:
         """Set to work on a stream, whose background it follows between trials too."""
-        expects_choice = settings.confidence is not None and not settings.forced
-        if settings.forced:
+        stopping = settings.stopping
+        if stopping.is_forced:
             usual = USUAL_WINDOW
         else:
-            usual = _LONGEST_EXPECTED if expects_choice else _LONGEST_SELF_PACED
+            usual = _LONGEST_EXPECTED if stopping.is_confident else _LONGEST_SELF_PACED
         window = min(settings.window or usual, settings.limit)
         keep = window + HISTORY + SPARE_SECONDS
         has_frames = settings.own_frames and self.phases is not None
@@ -131,10 +131,10 @@ class Adaptive(FlickerDecoder):
         thresholds = self.thresholds(settings)
 
         def new_rule(block: int) -> Rule:
-            if settings.forced:
+            if stopping.is_forced:
                 return ForcedChoice(tracker.score, window=window, past=HISTORY, learn=tracker.learn)
-            if settings.confidence is not None:
-                return _ExpectedChoice(tracker, settings.confidence, window)
+            if stopping.is_confident:
+                return _ExpectedChoice(tracker, stopping.confidence, window)
             in_alpha = tracker.response.lines.is_in_alpha[:, 0]
             return SelfPaced(tracker, thresholds, longest=window, in_rhythm=in_alpha)
 
@@ -148,7 +148,7 @@ class Adaptive(FlickerDecoder):
         return Decoding(
             Selector(
                 signal,
-                lambda signal: tracker.observe(signal, learns_patterns=not expects_choice),
+                lambda signal: tracker.observe(signal, learns_patterns=not stopping.is_confident),
                 frames,
             ),
             new_rule,

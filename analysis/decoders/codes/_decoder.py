@@ -90,13 +90,13 @@ class CodeDecoder:
         self._frames = Frames(self._codes.refresh_rate, keep) if settings.own_frames else None
         self._marker_shift = settings.marker_shift
         thresholds = thresholds_for(settings, np.full(len(self.relatives), _CHANCES))
-        confidence = math.inf if settings.forced else settings.confidence
+        stopping = settings.stopping
 
         def new_rule(block: int) -> Rule:
-            if confidence is None:
+            if not stopping.expects_choice:
                 return SelfPaced(self, thresholds, longest=LONGEST)
             return WaryRule(
-                self.scores, self.learn, self._presence, confidence=confidence, longest=LONGEST
+                self.scores, self.learn, self._presence, confidence=stopping.needed, longest=LONGEST
             )
 
         selector = Selector(signal, frames=self._frames)

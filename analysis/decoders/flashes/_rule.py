@@ -16,6 +16,7 @@ from flickerlab.analysis.decoders.flashes._beliefs import Beliefs
 from flickerlab.analysis.decoders.flashes._response import Regression, TrialSums
 from flickerlab.analysis.rules._flashes import SAME_FLIP, Flash, key_judgement, key_probabilities
 from flickerlab.analysis.rules._selector import Judgement, Span
+from flickerlab.analysis.rules._stopping import Stopping
 from flickerlab.analysis.signal._filters import MAINS, FilterSpec
 from flickerlab.analysis.signal._signal import Signal
 
@@ -37,21 +38,15 @@ class LearningRule:
     """One trial. It takes its flashes from `waiting`, and teaches `learner` when it ends.
 
     Where a choice is expected, the best key is taken at the end if this trial shows a response at
-    that `confidence`, or if the earlier ones do and the key is more probable than not. With an
-    infinite confidence, it is taken in any case.
+    the confidence, or if the earlier ones do and the key is more probable than not. In a forced
+    choice it is taken in any case.
     """
 
     def __init__(
-        self,
-        learner: Learner,
-        waiting: deque[Flash],
-        n_keys: int,
-        confidence: float,
-        *,
-        expects_choice: bool,
+        self, learner: Learner, waiting: deque[Flash], n_keys: int, stopping: Stopping
     ) -> None:
         self._learner, self._waiting, self._n_keys = learner, waiting, n_keys
-        self._confidence, self._expects_choice = confidence, expects_choice
+        self._stopping, self._confidence = stopping, stopping.needed
         self._flashes: list[Flash] = []
         self._rows = learner.background[:0].copy()
         self._times = np.empty(0)  # of those rows
@@ -67,7 +62,7 @@ class LearningRule:
         self._take_flashes(span.onset.time, signal.time_at(span.stop - 1))
         self._take_rows(signal, span)
         trial, judgement = self._regression(), None
-        if trial and (span.final or np.isfinite(self._confidence)):
+        if trial and (span.final or not self._stopping.is_forced):
             scores = self._learner.beliefs.scores(trial)
             needed = 0.0 if span.final and self._must_choose(scores) else self._confidence
             judgement = key_judgement(scores, scores, span.log_prior, self._confidence, needed)
@@ -76,8 +71,8 @@ class LearningRule:
         return judgement
 
     def _must_choose(self, scores: Array) -> bool:
-        if not self._expects_choice or np.isinf(self._confidence):
-            return self._expects_choice
+        if not self._stopping.is_confident:
+            return self._stopping.is_forced
         *of_keys, of_none = key_probabilities(scores)
         has_responded = expit(self._learner.beliefs.support) >= self._confidence
         return bool(1 - of_none >= self._confidence or (has_responded and max(of_keys) > 0.5))

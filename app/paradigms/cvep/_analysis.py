@@ -8,10 +8,11 @@ import numpy as np
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders.codes._decoder import LONGEST, Codes
 from flickerlab.analysis.rules._decoding import Settings
+from flickerlab.analysis.rules._stopping import FORCED
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._deciding import decide, live_decisions
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._planning import Plan, Stop, plan_for
+from flickerlab.app.offline._planning import Plan, plan_for
 from flickerlab.app.offline._selections import Selections, known_of
 from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._training_data import flag_training_trials
@@ -54,23 +55,20 @@ def analyze_codes(recording: Recording, options: Options, *, live: bool = False)
     return Analysis(
         **known_of(task, decisions),
         method=f"{name}, {plan.describe()}",
-        expects_choice=plan.expects_choice,
+        expects_choice=plan.stopping.expects_choice,
         stimuli=_stimuli(task, setup.codes),
         responses=flash_responses(task, setup.codes, decisions),
     )
 
 
 def _planned(task: Task, setup: CvepSetup, options: Options) -> tuple[Plan, Settings]:
-    settings = setup.settings
-    stop = Stop.of(forced=False, confidence=settings.confidence)
-    usual = Plan(stop, settings.confidence, limit=np.inf if task.timed else LONGEST)
-    forced = Plan(Stop.FORCED, limit=setup.model.window if setup.model else _DEFAULT_WINDOW)
+    usual = Plan(setup.settings.stopping, limit=np.inf if task.timed else LONGEST)
+    forced = Plan(FORCED, limit=setup.model.window if setup.model else _DEFAULT_WINDOW)
     plan = plan_for(task, options, usual, forced)
-    if plan.stop is Stop.FORCED:
-        settings = replace(settings, forced=True, step=_BATCH_STEP)
-        plan = replace(plan, limit=min(plan.limit, LONGEST))
-    accepted = options.false_per_minute or settings.false_per_minute
-    return plan, replace(settings, confidence=plan.confidence, false_per_minute=accepted)
+    settings = replace(setup.settings, stopping=plan.stopping)
+    if plan.stopping.is_forced:
+        return replace(plan, limit=min(plan.limit, LONGEST)), replace(settings, step=_BATCH_STEP)
+    return plan, settings
 
 
 def _stimuli(task: Task, codes: Codes) -> list[str]:

@@ -38,12 +38,7 @@ class CvepSetup:
 def session_setup(session: SessionInfo, given: Model | None = None) -> CvepSetup:
     protocol = session.protocol
     assert isinstance(protocol, CvepProtocol)
-    spells_freely = protocol.spells_freely(session.text)
-    settings = Settings(
-        false_per_minute=protocol.decoder.false_per_minute,
-        confidence=None if spells_freely else protocol.decoder.confidence,
-        own_frames=True,
-    )
+    settings = Settings(session.stopping, own_frames=True)
     codes = protocol_codes(protocol, session.assumed_refresh_rate)
     codes = replace(codes, scan_delays=session.scan_delays)
     return CvepSetup(codes, settings, model_for(session, given, KIND))

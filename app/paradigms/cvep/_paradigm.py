@@ -84,9 +84,8 @@ class Cvep(Paradigm[CvepProtocol]):
 
             return selections_in(analyze_codes(recording, replace(options, self_paced=True)).trials)
         task, setup = task_and_setup(recording, options)
-        if accepted := options.false_per_minute:
-            settings = replace(setup.settings, false_per_minute=accepted, confidence=None)
-            setup = replace(setup, settings=settings)
+        stopping = options.stopping(setup.settings.stopping)
+        setup = replace(setup, settings=replace(setup.settings, stopping=stopping))
         decoding = setup.start(recording.sfreq, len(task.channels))[1]
         return replayed_selections(recording, task.channels, decoding)
 

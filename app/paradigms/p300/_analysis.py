@@ -7,27 +7,25 @@ import numpy as np
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders._p300 import FEWEST_FLASHES
+from flickerlab.analysis.rules._stopping import FORCED, Stop, Stopping
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._deciding import Decisions, decide, live_decisions
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._planning import Plan, Stop
+from flickerlab.app.offline._planning import Plan
 from flickerlab.app.offline._selections import Selections, known_of
 from flickerlab.app.offline._smoothing import smoothed_channels
 from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import NOT_DECODED, TRAINING, Trial
 from flickerlab.app.paradigms.p300._calibration import (
-    ALL_FLASHES,
     area_under_curve,
     fitted,
     scores_by_model,
 )
 from flickerlab.app.paradigms.p300._decoding import (
-    Stopping,
     flash_decoding,
     is_calibrated,
     learning_decoding,
     new_learner,
-    session_stopping,
 )
 from flickerlab.app.paradigms.p300._groups import has_opposites
 from flickerlab.app.paradigms.p300._people import People
@@ -69,7 +67,7 @@ def analyze_flashes(
     if is_calibrated(flashed.model) and not any(TRAINING in trial.flags for trial in trials):
         auc = area_under_curve(*scores_by_model(flashed, flashed.model))
     rule = f"stopping at a confidence of {stopping.confidence:g}"
-    rule = "on all flashes" if stopping is ALL_FLASHES else rule
+    rule = "on all flashes" if stopping.is_forced else rule
     if options.window:
         rule += f" within {options.window:g} s"
     times = np.array([flash.time for own in flashed.flashes for flash in own]) - recording.start
@@ -115,13 +113,12 @@ def _knowledge(flashed: FlashTask) -> str:
 
 def _stopping(flashed: FlashTask, options: Options) -> Stopping:
     session = flashed.task.recording.session
-    usual = ALL_FLASHES
     is_as_run = session and flashed.task.own and (flashed.model or session.protocol.spells)
-    if session and is_as_run and options.window is None:
-        usual = session_stopping(session)
-    if options.self_paced:
-        return Stopping(options.confidence or 0.95, expects_choice=False)
-    return replace(usual, confidence=options.confidence) if options.confidence else usual
+    if not (session and is_as_run and options.window is None):
+        return options.stopping(FORCED)
+    # The confidence is also that of self-paced flashes, so it asks for no choice.
+    stopping = options.stopping(session.stopping)
+    return stopping if session.stopping.expects_choice else stopping.by(Stop.SELF_PACED)
 
 
 def _decided(
@@ -136,11 +133,11 @@ def _decided(
         _warn_of_opposites(flashed)
         sfreq = task.recording.sfreq
         decoding = learning_decoding(learner, sfreq, task.classes, stopping, flashes=unmarked)
-    may_abstain = not stopping.expects_choice or (flashed.self_taught and stopping != ALL_FLASHES)
+    may_abstain = not stopping.expects_choice or (flashed.self_taught and not stopping.is_forced)
     stop = Stop.SELF_PACED if may_abstain else Stop.CONFIDENT
     as_live = task.own and not options.changes_rule
     plan = Plan(
-        stop,
+        stopping.by(stop),
         limit=options.window or np.inf,
         as_live=as_live,
         repeats_run=as_live and not options.changes_decoder,

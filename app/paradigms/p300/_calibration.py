@@ -9,6 +9,8 @@ from sklearn.metrics import roc_auc_score
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders._p300 import P300
+from flickerlab.analysis.rules._flashes import KeyEvidence
+from flickerlab.analysis.rules._stopping import CONFIDENT, FORCED, Stopping
 from flickerlab.analysis.statistics._ranking import area_test
 from flickerlab.app.core._model import Model, lag_difference
 from flickerlab.app.files._recording import Recording
@@ -22,13 +24,11 @@ from flickerlab.app.offline._calibration import (
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import NOT_DECODED, Trial
-from flickerlab.app.paradigms.p300._decoding import KIND, Stopping, estimator_of
+from flickerlab.app.paradigms.p300._decoding import KIND, estimator_of
 from flickerlab.app.paradigms.p300._task import NON_TARGET, TARGET, FlashTask, flash_task
 from flickerlab.protocols._p300 import RESPONSE_SECONDS
 
-ALL_FLASHES = Stopping(np.inf, expects_choice=True)
 _STRETCH = 30  # flashes
-_USUAL = Stopping(0.95, expects_choice=True)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Fit:
         scores, decided = iter(self.scores), []
         for one in self.tasks:
             for trial, flashes in one.cued():
-                evidence = stopping.new_evidence(len(one.task.classes))
+                evidence = KeyEvidence(len(one.task.classes), stopping)
                 trial, selected = trial.undecided(min(trial.seconds, limit)), None
                 for flash, score in zip(flashes, [next(scores) for _ in flashes], strict=True):
                     time = flash.time + RESPONSE_SECONDS - one.task.onset_of(trial)
@@ -108,15 +108,15 @@ def calibrate(recordings: Sequence[Recording], options: Options) -> Calibration:
     tasks = [one.task for one in flash_tasks]
     model, fit = blank_model(tasks, KIND, at_least=0), fitted(flash_tasks)
     model.kind = KIND
-    trials = fit.trials(ALL_FLASHES, options.window or np.inf)
+    trials = fit.trials(FORCED, options.window or np.inf)
     window = round(max(trial.time for trial in trials), 1)
     calibration = concluded(model.with_state(fit.estimator.get_state()), tasks, {window: trials})
     area = area_under_curve(fit.scores, fit.is_target)
-    seconds = np.mean([trial.time for trial in fit.trials(_USUAL)])
+    seconds = np.mean([trial.time for trial in fit.trials(CONFIDENT)])
     calibration.extra["auc"] = area
     calibration.advice.append(
         f"Single flashes are told apart with an area under the curve of {area:.2f}. "
-        f"At a confidence of {_USUAL.confidence:g}, a key takes about {seconds:.0f} s."
+        f"At a confidence of {CONFIDENT.confidence:g}, a key takes about {seconds:.0f} s."
     )
     return calibration
 

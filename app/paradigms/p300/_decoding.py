@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeGuard
 
 from flickerlab.analysis.decoders.flashes._beliefs import Beliefs
@@ -10,13 +10,14 @@ from flickerlab.analysis.decoders.flashes._rule import FILTERS, Learner, Learnin
 from flickerlab.analysis.rules._decoding import SPARE_SECONDS, Decoding
 from flickerlab.analysis.rules._flashes import Flash, FlashRule, KeyEvidence
 from flickerlab.analysis.rules._selector import Judgement, Rule, Selector, Span
+from flickerlab.analysis.rules._stopping import Stopping
 from flickerlab.analysis.signal._filters import FilterSpec
 from flickerlab.analysis.signal._frames import Frames
 from flickerlab.analysis.signal._signal import Signal, Window
 from flickerlab.app.core._model import Model, misfit
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.offline._deciding import model_for
-from flickerlab.protocols._p300 import RESPONSE_SECONDS, P300Protocol
+from flickerlab.protocols._p300 import RESPONSE_SECONDS
 
 if TYPE_CHECKING:
     from flickerlab.analysis.decoders._p300 import P300
@@ -30,24 +31,6 @@ _SLOW_START = (
     "With no model, the speller learns as it types. The first keys take long, and may need a "
     "second attempt."
 )
-
-
-@dataclass(frozen=True)
-class Stopping:
-    """When a key is typed."""
-
-    confidence: float
-    expects_choice: bool
-
-    def new_evidence(self, n_keys: int) -> KeyEvidence:
-        return KeyEvidence(n_keys, self.confidence, expects_choice=self.expects_choice)
-
-
-def session_stopping(session: SessionInfo) -> Stopping:
-    protocol = session.protocol
-    assert isinstance(protocol, P300Protocol)
-    spells_freely = protocol.spells_freely(session.text)
-    return Stopping(protocol.decoder.confidence, not (spells_freely or protocol.trials.look_away))
 
 
 def estimator_of(model: Model) -> "P300":
@@ -87,7 +70,7 @@ def flash_decoding(
         return float(estimator.score_channels(window.data, window.channels)[0])
 
     def rule_on(own: deque[Flash]) -> Rule:
-        return FlashRule(own, score, stopping.new_evidence(len(keys)), epoch)
+        return FlashRule(own, score, KeyEvidence(len(keys), stopping), epoch)
 
     signal = Signal(model.sfreq, len(model.channels), FilterSpec(), step=_STEP, keep=_KEEP)
     return Decoding(
@@ -108,9 +91,7 @@ def learning_decoding(
     waiting = deque[Flash]()
 
     def rule_on(own: deque[Flash]) -> Rule:
-        return LearningRule(
-            learner, own, len(keys), stopping.confidence, expects_choice=stopping.expects_choice
-        )
+        return LearningRule(learner, own, len(keys), stopping)
 
     signal = Signal(sfreq, learner.beliefs.n_channels, FILTERS, step=_STEP, keep=_KEEP)
     selector = _selector(signal, keys, waiting, refresh_rate)
@@ -160,7 +141,7 @@ def start_decoding(session: SessionInfo) -> Decoding | None:
 
 def session_decoding(session: SessionInfo, model: Model | None, n_channels: int) -> Decoding:
     keys, rate = session.protocol.classes, session.assumed_refresh_rate
-    stopping = session_stopping(session)
+    stopping = session.stopping
     if is_calibrated(model):
         return flash_decoding(model, keys, stopping, refresh_rate=rate)
     learner = new_learner(model, n_channels)

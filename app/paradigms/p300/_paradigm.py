@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.rules._stopping import USUAL_CONFIDENCE
 from flickerlab.app.core._console import say
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
@@ -34,8 +35,6 @@ if TYPE_CHECKING:
     from flickerlab.app.live.display._stage import Stage
     from flickerlab.app.offline._calibration import Calibration
     from flickerlab.app.report._results import Results
-
-_USUAL_CONFIDENCE = 0.95
 
 
 class Matrix(Paradigm[P300Protocol]):
@@ -119,7 +118,7 @@ class Matrix(Paradigm[P300Protocol]):
         if not flashed.task.own:
             from flickerlab.app.paradigms.p300._analysis import analyze_flashes
 
-            as_live = replace(options, confidence=_USUAL_CONFIDENCE)
+            as_live = replace(options, confidence=USUAL_CONFIDENCE)
             return selections_in(analyze_flashes(recording, as_live).trials)
         assert recording.session
         channels = flashed.task.channels

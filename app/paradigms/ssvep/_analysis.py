@@ -58,7 +58,7 @@ def analyze_flicker(recording: Recording, options: Options, *, live: bool = Fals
     return Analysis(
         **known_of(task, decisions),
         method=f"{decoder}, {plan.describe()}",
-        expects_choice=plan.expects_choice,
+        expects_choice=plan.stopping.expects_choice,
         reversing=setup.reversing,
         stimuli=_stimuli(task, setup),
         spectra=spectra,

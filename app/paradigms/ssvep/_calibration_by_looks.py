@@ -91,7 +91,7 @@ def calibrate_by_looks(
         for window in windows
     }
     calibration = concluded(fitted_on(np.ones(len(trials), bool)), tasks, tested)
-    thresholds = decoder.thresholds(Settings(false_per_minute=setup.settings.false_per_minute))
+    thresholds = decoder.thresholds(Settings(setup.settings.stopping))
     calibration.model.caution = np.clip(idle - thresholds, 0, _MOST_CAUTION).round(2).tolist()
     gains = decoder.channel_gains()
     for name, gain in zip(model.channels, gains, strict=True):

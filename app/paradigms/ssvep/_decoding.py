@@ -60,10 +60,6 @@ class SsvepSetup:
         if model and display_lag is not None:
             model = model.aligned_to(display_lag)
         settings = base.settings.switched_to(options.decoder or (model.decoder if model else None))
-        if options.false_per_minute:
-            settings = settings.model_copy(
-                update={"false_per_minute": options.false_per_minute, "confidence": None}
-            )
         return replace(self, settings=settings, model=model, decoder_file=options.decoder_file)
 
     def uncalibrated(self) -> "SsvepSetup":
@@ -99,16 +95,15 @@ class SsvepSetup:
         """`begins` is when decoding starts after each onset; by default as early as it can."""
         model = self.model
         settings = Settings(
-            **self.settings.model_dump(
-                include={"forced", "window", "step", "threshold", "false_per_minute", "confidence"}
-            ),
+            self.settings.stopping,
+            **self.settings.model_dump(include={"window", "step", "threshold"}),
             begins=begins if np.isfinite(begins) else min(0.0, model.offset if model else 0.0),
             limit=self.limit,
             continuous=self.continuous,
             own_frames=self.own_frames,
             marker_shift=self.marker_shift + (model.marker_shift if model else 0.0),
         )
-        if settings.confidence and not self.new_decoder().gives_probabilities:
+        if settings.stopping.is_confident and not self.new_decoder().gives_probabilities:
             raise FlickerlabError(
                 f"{self.settings.name} gives no probabilities, so it cannot stop at a confidence. "
                 f"Add --decoder {DEFAULT_DECODER}, or leave the confidence out."
@@ -209,9 +204,8 @@ def _hertz(frequencies: Sequence[float]) -> str:
 def session_setup(session: SessionInfo) -> SsvepSetup:
     protocol = session.protocol
     assert isinstance(protocol, SsvepProtocol)
-    spells_freely = protocol.spells_freely(session.text)
     return SsvepSetup(
-        protocol.decoder.model_copy(update={"confidence": None} if spells_freely else {}),
+        protocol.decoder.stopping_by(session.stopping),
         session.frequencies,
         session.sfreq,
         protocol.reversing,

@@ -7,10 +7,11 @@ import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.rules._selector import Watch
+from flickerlab.analysis.rules._stopping import FORCED
 from flickerlab.analysis.rules._windows import ForcedChoice
 from flickerlab.app.offline._deciding import Decisions, decide, usable_seconds
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._planning import Plan, Stop, plan_for
+from flickerlab.app.offline._planning import Plan, plan_for
 from flickerlab.app.offline._replay import run_through
 from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import Trial
@@ -29,19 +30,14 @@ def planned(task: Task, options: Options) -> tuple[Plan, SsvepSetup]:
     settings, model = setup.settings, setup.model
     # From the onset, unless the model's window begins before it.
     earliest = min(0.0, model.offset) if model else 0.0
-    stop = Stop.of(forced=settings.forced, confidence=settings.confidence)
-    forced = Plan(Stop.FORCED, limit=_DEFAULT_WINDOW)
+    forced = Plan(FORCED, limit=_DEFAULT_WINDOW)
     if model:
         forced = replace(forced, offset=model.offset, limit=model.window)
-    plan = plan_for(task, options, Plan(stop, settings.confidence, earliest, setup.limit), forced)
+    plan = plan_for(task, options, Plan(settings.stopping, earliest, setup.limit), forced)
     if plan.as_live:
         return plan, replace(setup, limit=plan.limit)
-    is_forced = plan.stop is Stop.FORCED
-    # A forced choice's window is not one to slide.
-    sliding = None if settings.forced else settings.window
-    window = plan.limit if is_forced else sliding
-    rule = {"forced": is_forced, "confidence": plan.confidence, "window": window}
-    return plan, replace(setup, settings=settings.model_copy(update=rule), limit=plan.limit)
+    settings = settings.stopping_by(plan.stopping, plan.limit)
+    return plan, replace(setup, settings=settings, limit=plan.limit)
 
 
 def recorded_setup(task: Task, options: Options) -> SsvepSetup:
@@ -63,7 +59,7 @@ def recorded_setup(task: Task, options: Options) -> SsvepSetup:
 def decide_flicker(task: Task, plan: Plan, setup: SsvepSetup) -> Decisions:
     if not plan.as_live:
         _check_window(task, plan)
-        if plan.stop is Stop.FORCED:
+        if plan.stopping.is_forced:
             setup = _with_few_looks(setup, task)
     return decide(task, plan, setup.start(len(task.channels), begins=plan.offset))
 
@@ -79,8 +75,8 @@ def _with_few_looks(setup: SsvepSetup, task: Task) -> SsvepSetup:
 
 
 def _check_window(task: Task, plan: Plan) -> None:
-    trials = task.cued if plan.expects_choice else task.trials
-    needed = plan.limit if plan.stop is Stop.FORCED else _LEAST_TO_STOP_IN
+    trials = task.cued if plan.stopping.expects_choice else task.trials
+    needed = plan.limit if plan.stopping.is_forced else _LEAST_TO_STOP_IN
     if trials and max(usable_seconds(task, trial, plan) for trial in trials) < needed:
         raise FlickerlabError(
             f"No trial of {task.recording.path.name} lasts the {plan.offset + needed:g} s that "
@@ -93,8 +89,7 @@ def forced_choices(task: Task, setup: SsvepSetup, spans: Sequence[Span]) -> list
     if not spans:
         return []
     longest = max(window for _, _, window in spans)
-    forced = {"forced": True, "confidence": None, "window": longest}
-    settings = _with_few_looks(setup, task).settings.model_copy(update=forced)
+    settings = _with_few_looks(setup, task).settings.stopping_by(FORCED, longest)
     decoding = replace(setup, settings=settings, limit=np.inf).start(len(task.channels))
     assert decoding.score
     watches = [

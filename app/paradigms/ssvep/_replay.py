@@ -1,5 +1,6 @@
 """The live path over a finished recording, trial by trial or listening throughout."""
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -30,6 +31,8 @@ def replay(recording: Recording, options: Options) -> list[dict[str, Any]]:
         assert session
         names, run, setup = session.protocol.classes, replay_trials, session_setup(session)
     setup = setup.as_requested(options, session.display_lag if session else None)
+    settings = setup.settings
+    setup = replace(setup, settings=settings.stopping_by(options.stopping(settings.stopping)))
     channels = channels_of(recording, options.channels, OCCIPITAL, setup.model)
     return [
         {

@@ -10,6 +10,7 @@ from flickerlab.analysis.decoders.adaptive._evidence import Look
 from flickerlab.analysis.decoders.adaptive._montage import Montage
 from flickerlab.analysis.rules._decoding import Settings
 from flickerlab.analysis.rules._selector import Watch
+from flickerlab.analysis.rules._stopping import Stop, Stopping
 from flickerlab.analysis.rules._windows import Collector
 from flickerlab.analysis.signal._sites import site_of
 from flickerlab.app.offline._deciding import FRAME_SLACK
@@ -89,7 +90,9 @@ def _choices(
 def _looks(task: Task, decoder: Adaptive, spans: Sequence[Span]) -> list[Look | None]:
     """Each span as the decoder measures it, in one pass. None where its EEG is broken."""
     # A decoder that expects a choice learns no pattern between its trials, and none is wanted.
-    only_measuring = Settings(confidence=0.5, window=max(STUDY_WINDOWS), step=batch_step(task))
+    only_measuring = Settings(
+        Stopping(Stop.CONFIDENT, 0.5), window=max(STUDY_WINDOWS), step=batch_step(task)
+    )
     decoding = decoder.start(len(task.channels), only_measuring)
     assert decoding.example
     collectors = [
