@@ -11,10 +11,11 @@ from flickerlab.analysis.rules._selector import Watch
 from flickerlab.analysis.signal._filters import FilterSpec, StreamFilter
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.offline._deciding import decide
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._task import task_of
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
-from flickerlab.app.paradigms.ssvep._planning import decide_flicker, planned
+from flickerlab.app.paradigms.ssvep._planning import flicker_job, planned
 from flickerlab.app.paradigms.ssvep._study import MONTAGES
 from flickerlab.protocols._files import load_protocol
 from flickerlab.protocols._ssvep import SsvepDecoder
@@ -118,7 +119,7 @@ def mec_threshold() -> None:
         settings, trials = protocol.decoder.model_copy(update={"threshold": threshold}), []
         for task in tasks:
             plan, setup = planned(task, options)
-            trials += decide_flicker(task, plan, replace(setup, settings=settings)).trials
+            trials += decide(flicker_job(task, plan, replace(setup, settings=settings))).trials
         looks = [trial for trial in trials if trial.label != "rest"]
         shares = (
             [trial.selected is not None for trial in looks],

@@ -14,9 +14,10 @@ from joblib import Parallel, delayed
 
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.offline._deciding import decide
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._task import task_of
-from flickerlab.app.paradigms.ssvep._planning import decide_flicker, planned
+from flickerlab.app.paradigms.ssvep._planning import flicker_job, planned
 from support.screen_flicker import MONITOR_HERTZ, TWELVE_CYCLES, TWELVE_HERTZ
 
 CHANGES = {
@@ -54,7 +55,7 @@ def accuracy(paths: list[Path], options: Options, change: tuple) -> float:
         patched = mock.patch(f"flickerlab.analysis.decoders.adaptive.{change[0]}", change[1])
     with patched:
         tasks = [task_of(read_recording(path), options, OCCIPITAL) for path in paths]
-        decisions = [decide_flicker(task, *planned(task, options)) for task in tasks]
+        decisions = [decide(flicker_job(task, *planned(task, options))) for task in tasks]
     trials = [trial for made in decisions for trial in made.trials]
     return 100 * float(np.mean([trial.selected == trial.label for trial in trials]))
 

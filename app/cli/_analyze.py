@@ -8,7 +8,7 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.app.core._console import warn
 from flickerlab.app.core._naming import check_writable
 from flickerlab.app.files._formats import of_one_task, with_folders_opened
-from flickerlab.app.files._reader import read_recording
+from flickerlab.app.files._reader import named_in, read_recording
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._workers import workers_for
@@ -48,7 +48,9 @@ def calibrate(arguments: Namespace) -> dict[str, Any]:
 
     options = Options.of(vars(arguments))
     recordings = _read_all(arguments, options)
-    people = sorted({one.participant for one in recordings if one.participant and not one.session})
+    people = sorted(
+        {one.participant or named_in(one.path) for one in recordings if not one.session} - {""}
+    )
     if len(people) > 1 and not options.pooled:
         warn(f"By their names these files are of {', '.join(people)}. A model is for one person.")
     try:

@@ -132,6 +132,13 @@ class Model(BaseModel):
         return indices
 
 
+def of_kind(model: Model | None, kind: str) -> Model | None:
+    """Refuses one that another paradigm made."""
+    if model and model.kind != kind:
+        raise misfit(f"the decoder {model.decoder}", f"the paradigm is {kind}")
+    return model
+
+
 def is_same_electrode(name: str, other: str) -> bool:
     site = site_of(name)
     return name.casefold() == other.casefold() or bool(site and site == site_of(other))

@@ -67,6 +67,11 @@ class SessionInfo(BaseModel):
         return self.refresh_rate or _USUAL_REFRESH_RATE
 
     @property
+    def aligned_model(self) -> Model | None:
+        """For the times of this session's markers."""
+        return self.model and self.model.aligned_to(self.display_lag)
+
+    @property
     def stopping(self) -> Stopping:
         """The protocol's. But who spells freely may be resting, so no choice is expected."""
         stopping = self.protocol.stopping or FORCED

@@ -19,7 +19,9 @@ _ONLY_FOR = {
     "stream": (".xdf",),
     **dict.fromkeys(("variable", "axes", "onset"), (".mat", ".npy", ".npz")),
 }
-_PARTICIPANT = re.compile(r"(?i)(sub(ject|j)?|participant|user|[spu])[-_ ]?\d+")
+# A file or folder that is called P300 is not of participant 300.
+_AT_START = re.compile(r"(?i)(?!p300(?!\d))(sub(ject|j)?|participant|user|[spu])[-_ ]?\d+")
+_WITHIN_NAME = re.compile(r"(?i)(?<![a-z\d])(sub(ject|j)?|participant|s)[-_ ]?\d+")
 
 
 def read_recording(path: str | Path, **given: Any) -> Recording:
@@ -91,6 +93,11 @@ def _participant(recording: Recording, hints: Hints) -> str:
         return recording.session.participant
     if labelled := re.match(r"sub-([^_.]+)", recording.path.name):
         return labelled[1]
-    names = (recording.path.name, *(folder.name for folder in recording.path.parents[:2]))
-    found = next(filter(None, map(_PARTICIPANT.match, names)), None)
-    return found[0] if found and hints.names_tell_who else ""
+    return named_in(recording.path) if hints.names_tell_who else ""
+
+
+def named_in(path: Path) -> str:
+    """The participant that a file's name or its folders' seem to give, if any."""
+    names = (path.name, *(folder.name for folder in path.parents[:2]))
+    matches = (*map(_AT_START.match, names), _WITHIN_NAME.search(path.stem))
+    return next((found[0] for found in matches if found), "")

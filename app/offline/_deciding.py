@@ -1,6 +1,5 @@
 """Deciding a task's trials by the live path, whatever the paradigm."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +8,7 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.rules._decoding import Decoding
 from flickerlab.analysis.rules._last_resort import LastResort
 from flickerlab.analysis.rules._selector import Update, Watch
-from flickerlab.app.core._model import Model, misfit
-from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.offline._job import Job
 from flickerlab.app.offline._planning import SHORTEST, Plan
 from flickerlab.app.offline._replay import replay_trials, run_through
 from flickerlab.app.offline._task import Task
@@ -40,14 +38,6 @@ class Decisions:
         return cls(trials, made)
 
 
-def model_for(session: SessionInfo | None, given: Model | None, kind: str) -> Model | None:
-    """The given one, or else the session's own, for the times of that session's markers."""
-    model = given or (session.model if session else None)
-    if model and model.kind != kind:
-        raise misfit(f"the decoder {model.decoder}", f"the paradigm is {kind}")
-    return model.aligned_to(session.display_lag) if model and session else model
-
-
 def live_decisions(task: Task) -> Decisions:
     """Those that the participant saw."""
     recording = task.recording
@@ -60,11 +50,17 @@ def live_decisions(task: Task) -> Decisions:
     return Decisions(recorded_trials(recording), selections, made_live=True)
 
 
-def decide(task: Task, plan: Plan, decoding: Decoding) -> Decisions:
+def decide(job: Job) -> Decisions:
     """Where a choice is expected, rest is left out."""
+    task, plan, decoding = job.task, job.plan, job.start()
     if task.is_continuous:
         return live_decisions(task) if plan.repeats_run else _free_decisions(task, decoding)
-    trials = _decided_trials(task, plan, decoding)
+    if not plan.as_live:
+        _check_room(task, plan)
+    # The labels are taken off, and join the trials again once those are decided.
+    unlabelled = replace(task, trials=[replace(trial, label=None) for trial in task.trials])
+    decided = zip(_decided_trials(unlabelled, plan, decoding), task.trials, strict=True)
+    trials = [replace(outcome, label=trial.label) for outcome, trial in decided]
     # A prior belongs to the text as it stood, and has no place in an accuracy.
     if plan.repeats_run and (not task.cued or any(trial.prior for trial in trials)):
         return live_decisions(task)
@@ -100,8 +96,6 @@ def _decided_trials(task: Task, plan: Plan, decoding: Decoding) -> list[Trial]:
     """Rests are decided too, since a decoder learns from each trial that it is given."""
     trials = task.trials
     lengths = [usable_seconds(task, trial, plan) for trial in trials]
-    if not plan.as_live:
-        _check_room(task, plan, lengths)
     watches = []
     for index, (trial, seconds) in enumerate(zip(trials, lengths, strict=True)):
         rule = decoding.new_rule(1)
@@ -144,7 +138,8 @@ def _concluded(task: Task, plan: Plan, trial: Trial, watch: Watch, update: Updat
     return trial
 
 
-def _check_room(task: Task, plan: Plan, lengths: Sequence[float]) -> None:
+def _check_room(task: Task, plan: Plan) -> None:
+    lengths = [usable_seconds(task, trial, plan) for trial in task.trials]
     if lengths and max(lengths) < SHORTEST:
         raise FlickerlabError(
             f"No trial of {task.recording.path.name} lasts beyond {plan.offset:g} s. "

@@ -12,14 +12,15 @@ from rich.progress import track
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.statistics._significance import Conditions
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.offline._deciding import Decisions, Selection
+from flickerlab.app.offline._deciding import Decisions, Selection, decide, live_decisions
 from flickerlab.app.offline._facts import Facts, facts_of
+from flickerlab.app.offline._job import Job
 from flickerlab.app.offline._named_events import refuse_mistaken
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._scores import Scores, score
 from flickerlab.app.offline._spelling import Spelling, spelling_of
-from flickerlab.app.offline._task import Task, read_for
-from flickerlab.app.offline._training_data import refuse_copies
+from flickerlab.app.offline._task import read_for
+from flickerlab.app.offline._training_data import flag_training_trials, refuse_copies
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.offline._workers import results_of
 
@@ -49,10 +50,20 @@ class Selections:
 _Selections = TypeVar("_Selections", bound=Selections)
 
 
-def known_of(task: Task, decisions: Decisions) -> dict[str, Any]:
-    """The fields of `Selections` that all paradigms fill alike."""
-    recording = task.recording
+def decisions_of(job: Job, *, live: bool) -> Decisions:
+    """With `live`, those that the participant saw."""
+    return live_decisions(job.task) if live else decide(job)
+
+
+def known_of(job: Job, decisions: Decisions) -> dict[str, Any]:
+    """The fields of `Selections` that all paradigms fill alike. Flags the training trials."""
+    task, recording = job.task, job.task.recording
+    if job.model:
+        flag_training_trials(task, decisions.trials, job.model)
     return {
+        "method": job.method,
+        "stimuli": job.stimuli,
+        "expects_choice": job.plan.stopping.expects_choice,
         "facts": facts_of(recording, task.channels),
         "classes": task.classes,
         "frequencies": task.frequencies,

@@ -36,6 +36,14 @@ class Task:
         return [trial for trial in self.trials if trial.label in self.classes]
 
     @property
+    def person(self) -> str:
+        """Empty if unknown. Where each class is a file, those named alike are one person's."""
+        path = self.recording.path
+        if named := class_in_name(self.recording, self.classes):
+            return str(path.with_name(path.stem.removesuffix(named) or "_"))
+        return self.recording.participant
+
+    @property
     def is_continuous(self) -> bool:
         """Whether it is free selection, in which the flicker goes on and there are no trials."""
         onsets = self.recording.markers("onset") if self.own else []

@@ -1,16 +1,22 @@
 """What a paradigm must give. Everything that differs between kinds of experiment is behind it."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.rules._decoding import Decoding
-from flickerlab.analysis.rules._stopping import Stop
+from flickerlab.analysis.rules._stopping import FORCED, Stop
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._job import Job, session_of
 from flickerlab.app.offline._options import Options
+from flickerlab.app.offline._planning import Plan, plan_for
+from flickerlab.app.offline._replay import replayed_selections
+from flickerlab.app.offline._task import task_of
 from flickerlab.protocols._base import BaseProtocol
 from flickerlab.protocols._targets import TargetProtocol
 
@@ -20,6 +26,7 @@ if TYPE_CHECKING:
     from flickerlab.app.live.conductors._conductor import Conductor
     from flickerlab.app.live.display._stage import Stage
     from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.offline._selections import Selections
     from flickerlab.app.report._results import Results
 
 _Protocol = TypeVar("_Protocol", bound=BaseProtocol)
@@ -62,11 +69,37 @@ class Paradigm(Generic[_Protocol]):
         raise NotImplementedError
 
     def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
-        raise NotImplementedError
+        from flickerlab.app.offline._selections import analyze_each
+
+        return self.results(analyze_each(paths, options, self.selections))
 
     def report_run(self, recording: Recording, options: Options) -> "Results":
         """Of a run that has just ended. Decisions are those that the participant saw."""
-        return self.analyze([recording.path], options)
+        return self.results([self.selections(recording, Options(), live=True)])
+
+    def selections(
+        self, recording: Recording, options: Options, *, live: bool = False
+    ) -> "Selections":
+        """One recording's results. With `live`, the decisions that the participant saw."""
+        from flickerlab.app.offline._selections import Selections, decisions_of, known_of
+
+        session = session_of(recording, options)
+        task = task_of(recording, replace(options, model=session.model), self.region)
+        usual = Plan(session.stopping)
+        plan = plan_for(task, options, usual, Plan(FORCED))
+        name = session.model.decoder if session.model else session.protocol.kind
+        start = partial(self._decoding_of, recording, session)
+        job = Job(task, plan, session.model, start, f"{name}, {plan.describe()}")
+        decisions = decisions_of(job, live=live or not session.decodes)
+        return Selections(
+            **known_of(job if session.decodes else replace(job, method=""), decisions)
+        )
+
+    def results(self, analyses: Sequence[Any]) -> "Results":
+        """Of what `selections` gave for each recording."""
+        from flickerlab.app.report._selections import selection_results
+
+        return selection_results(analyses, [], "Check the electrodes.", {})
 
     def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         raise FlickerlabError(
@@ -83,7 +116,15 @@ class Paradigm(Generic[_Protocol]):
 
     def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
         """The selections of the live path, each with its `time`, `frequency` and `target`."""
-        raise no_flicker(recording)
+        session = session_of(recording, options)
+        return replayed_selections(
+            recording, session.decoded, self._decoding_of(recording, session)
+        )
+
+    def _decoding_of(self, recording: Recording, session: SessionInfo) -> Decoding:
+        if decoding := self.decoding(session):
+            return decoding
+        raise FlickerlabError(f"{recording.path.name} was not decoded live. Add --model FILE.")
 
     def claims(self, options: Options) -> bool:
         """Whether these flags label another lab's file as of this paradigm."""

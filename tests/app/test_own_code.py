@@ -124,7 +124,14 @@ def test_an_installed_package_adds_a_paradigm_and_a_decoder(display):
         outcome = running.finish()
     model = json.loads(Path(outcome["calibration"]["model"]).read_text(encoding="utf-8"))
     assert (model["decoder"], outcome["accuracy"]) == ("loudness", 1)
-    assert "8 words were shown" in Path(outcome["report"]).read_text(encoding="utf-8")
+    assert "Response detected" in Path(outcome["report"]).read_text(encoding="utf-8")
+    flags = ("--participant", "other", *SIMULATED, "--seed", "2", "--json")
+    model_flag = ("--model", outcome["calibration"]["model"])
+    with Running("run", "words.toml", *flags, *model_flag, env=environment) as running:
+        recordings = outcome["recording"], running.finish()["recording"]
+    with Running("analyze", *recordings, "--json", env=environment) as running:
+        group = running.finish()["group"]
+    assert (group["participants"], group["accuracy"]) == (2, 1)
 
 
 def test_the_example_protocol_runs_and_opens_in_mne():

@@ -7,15 +7,14 @@ import numpy as np
 
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders.codes._decoder import LONGEST, Codes
-from flickerlab.analysis.rules._decoding import Settings
+from flickerlab.analysis.rules._decoding import Decoding, Settings
 from flickerlab.analysis.rules._stopping import FORCED
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.offline._deciding import decide, live_decisions
+from flickerlab.app.offline._job import Job
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._planning import Plan, plan_for
-from flickerlab.app.offline._selections import Selections, known_of
+from flickerlab.app.offline._selections import Selections, decisions_of, known_of
 from flickerlab.app.offline._task import Task
-from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.paradigms.cvep._codes import are_shifted
 from flickerlab.app.paradigms.cvep._decoding import CvepSetup, task_and_setup
 from flickerlab.app.paradigms.cvep._flash_response import flash_responses, flash_section
@@ -40,25 +39,23 @@ def analyze_codes(recording: Recording, options: Options, *, live: bool = False)
     """With `live`, the trials keep the decisions that the participant saw."""
     task, setup = task_and_setup(recording, options)
     plan, settings = _planned(task, setup, options)
-    decoder, decoding = replace(setup, settings=settings).start(recording.sfreq, len(task.channels))
-    decoding = replace(decoding, score=decoder.scores, window=LONGEST, learn=decoder.learn)
+
+    def start() -> Decoding:
+        decoder, own = replace(setup, settings=settings).start(recording.sfreq, len(task.channels))
+        return replace(own, score=decoder.scores, window=LONGEST, learn=decoder.learn)
+
     task = replace(task, timed=True)  # the codes start anew at the next event
-    decisions = live_decisions(task) if live else decide(task, plan, decoding)
-    if setup.model:
-        flag_training_trials(task, decisions.trials, setup.model)
-    elif are_shifted(setup.codes):
+    name = "reconvolution with a model" if setup.model else "reconvolution"
+    method, stimuli = f"{name}, {plan.describe()}", _stimuli(task, setup.codes)
+    job = Job(task, plan, setup.model, start, method, stimuli)
+    decisions = decisions_of(job, live=live)
+    if not setup.model and are_shifted(setup.codes):
         recording.warnings.append(
             "These codes are one sequence at different lags. Without a model, a lag cannot be told "
             "from the response's own delay, so a neighbour may be chosen throughout. Calibrate."
         )
-    name = "reconvolution with a model" if setup.model else "reconvolution"
-    return Analysis(
-        **known_of(task, decisions),
-        method=f"{name}, {plan.describe()}",
-        expects_choice=plan.stopping.expects_choice,
-        stimuli=_stimuli(task, setup.codes),
-        responses=flash_responses(task, setup.codes, decisions),
-    )
+    responses = flash_responses(task, setup.codes, decisions)
+    return Analysis(**known_of(job, decisions), responses=responses)
 
 
 def _planned(task: Task, setup: CvepSetup, options: Options) -> tuple[Plan, Settings]:

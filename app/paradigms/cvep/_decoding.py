@@ -7,12 +7,12 @@ from flickerlab.analysis.decoders.codes._decoder import CodeDecoder, Codes
 from flickerlab.analysis.decoders.codes._response import Sums
 from flickerlab.analysis.rules._decoding import Decoding, Settings
 from flickerlab.app.core._channels import OCCIPITAL
-from flickerlab.app.core._model import Model
+from flickerlab.app.core._model import Model, of_kind
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.files.events._meaning import CODE
 from flickerlab.app.files.events._sources import event_name, no_such_event
-from flickerlab.app.offline._deciding import model_for
+from flickerlab.app.offline._job import session_of
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._task import Task, task_by_events, task_of
 from flickerlab.app.paradigms.cvep._codes import protocol_codes, read_codes
@@ -35,13 +35,13 @@ class CvepSetup:
         return decoder, decoder.start(replace(self.settings, marker_shift=shift))
 
 
-def session_setup(session: SessionInfo, given: Model | None = None) -> CvepSetup:
+def session_setup(session: SessionInfo) -> CvepSetup:
     protocol = session.protocol
     assert isinstance(protocol, CvepProtocol)
     settings = Settings(session.stopping, own_frames=True)
     codes = protocol_codes(protocol, session.assumed_refresh_rate)
     codes = replace(codes, scan_delays=session.scan_delays)
-    return CvepSetup(codes, settings, model_for(session, given, KIND))
+    return CvepSetup(codes, settings, of_kind(session.aligned_model, KIND))
 
 
 def start_decoding(session: SessionInfo) -> Decoding:
@@ -54,12 +54,9 @@ def task_and_setup(recording: Recording, options: Options) -> tuple[Task, CvepSe
         raise FlickerlabError("--meaning names codes. Give their bits with --codes FILE.")
     if options.codes is not None:
         codes = read_codes(options.codes, options.code_rate)
-        setup = CvepSetup(codes, Settings(), model_for(None, options.model, KIND))
+        setup = CvepSetup(codes, Settings(), of_kind(options.model, KIND))
         return _task_by_events(recording, options, len(codes.bits)), setup
-    assert recording.session
-    setup = session_setup(recording.session, options.model)
-    if options.without_model:
-        setup = replace(setup, model=None)
+    setup = session_setup(session_of(recording, options))
     return task_of(recording, replace(options, model=setup.model), REGION), setup
 
 

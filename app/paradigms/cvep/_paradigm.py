@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flickerlab.analysis._errors import FlickerlabError
@@ -10,10 +9,10 @@ from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._replay import replayed_selections, selections_in
+from flickerlab.app.offline._replay import selections_in
 from flickerlab.app.paradigms._paradigm import SPAN_FLAGS, STOPPING_FLAGS, Paradigm
 from flickerlab.app.paradigms.cvep._codes import protocol_codes
-from flickerlab.app.paradigms.cvep._decoding import KIND, REGION, start_decoding, task_and_setup
+from flickerlab.app.paradigms.cvep._decoding import KIND, REGION, start_decoding
 from flickerlab.protocols._cvep import CvepProtocol
 
 if TYPE_CHECKING:
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from flickerlab.app.live.conductors._conductor import Conductor
     from flickerlab.app.live.display._stage import Stage
     from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.offline._selections import Selections
     from flickerlab.app.report._results import Results
 
 _SAME_RATE = 0.002  # relative: a 59.94 Hz screen shows the codes of 60 Hz
@@ -57,16 +57,17 @@ class Cvep(Paradigm[CvepProtocol]):
             "to a multiple of it."
         ]
 
-    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
-        from flickerlab.app.offline._selections import analyze_each
-        from flickerlab.app.paradigms.cvep._analysis import analyze_codes, code_results
+    def selections(
+        self, recording: Recording, options: Options, *, live: bool = False
+    ) -> "Selections":
+        from flickerlab.app.paradigms.cvep._analysis import analyze_codes
 
-        return code_results(analyze_each(paths, options, analyze_codes))
+        return analyze_codes(recording, options, live=live)
 
-    def report_run(self, recording: Recording, options: Options) -> "Results":
-        from flickerlab.app.paradigms.cvep._analysis import analyze_codes, code_results
+    def results(self, analyses: Sequence[Any]) -> "Results":
+        from flickerlab.app.paradigms.cvep._analysis import code_results
 
-        return code_results([analyze_codes(recording, Options(), live=True)])
+        return code_results(analyses)
 
     def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         from flickerlab.app.paradigms.cvep._calibration import calibrate
@@ -79,15 +80,9 @@ class Cvep(Paradigm[CvepProtocol]):
         return learned(recording, accuracy)
 
     def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
-        if self.claims(options):
-            from flickerlab.app.paradigms.cvep._analysis import analyze_codes
-
-            return selections_in(analyze_codes(recording, replace(options, self_paced=True)).trials)
-        task, setup = task_and_setup(recording, options)
-        stopping = options.stopping(setup.settings.stopping)
-        setup = replace(setup, settings=replace(setup.settings, stopping=stopping))
-        decoding = setup.start(recording.sfreq, len(task.channels))[1]
-        return replayed_selections(recording, task.channels, decoding)
+        if not options.has_codes:
+            return super().replay(recording, options)
+        return selections_in(self.selections(recording, replace(options, self_paced=True)).trials)
 
     def claims(self, options: Options) -> bool:
         return options.has_codes

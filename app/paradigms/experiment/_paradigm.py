@@ -1,7 +1,6 @@
 """A lab's own experiment as a paradigm. Its conductor is the lab's script."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flickerlab.analysis._errors import FlickerlabError
@@ -10,9 +9,9 @@ from flickerlab.app.core._console import say
 from flickerlab.app.core._model import Model, misfit
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._job import session_of
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replay_trials
-from flickerlab.app.offline._task import channels_of
 from flickerlab.app.paradigms._finding import paradigm_of
 from flickerlab.app.paradigms._paradigm import SPAN_FLAGS, STOPPING_FLAGS, Paradigm
 from flickerlab.app.paradigms.cvep._decoding import KIND as CODES
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from flickerlab.app.live.conductors._conductor import Conductor
     from flickerlab.app.live.display._stage import Stage
     from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.offline._selections import Selections
     from flickerlab.app.report._results import Results
 
 
@@ -51,11 +51,17 @@ class Experiment(Paradigm[ExperimentProtocol]):
     ) -> "Conductor":
         raise FlickerlabError("An experiment is run by its own script, with Session. Start that.")
 
-    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
-        from flickerlab.app.offline._selections import analyze_each
-        from flickerlab.app.paradigms.experiment._analysis import analyze_menus, menu_results
+    def selections(
+        self, recording: Recording, options: Options, *, live: bool = False
+    ) -> "Selections":
+        from flickerlab.app.paradigms.experiment._analysis import analyze_menus
 
-        return menu_results(analyze_each(paths, options, analyze_menus))
+        return analyze_menus(recording, options)
+
+    def results(self, analyses: Sequence[Any]) -> "Results":
+        from flickerlab.app.paradigms.experiment._analysis import menu_results
+
+        return menu_results(analyses)
 
     def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         views = [_main_view(recording) for recording in recordings]
@@ -112,23 +118,14 @@ def _main_view(recording: Recording) -> View:
 
 
 def _as_requested(recording: Recording, options: Options) -> SessionInfo:
-    session = recording.session
-    assert session and isinstance(session.protocol, ExperimentProtocol)
+    session = session_of(recording, options)
     protocol = revised(session.protocol, {"decodes": True})
-    keeps_own = options.decoder in (None, protocol.decoder.name) and not options.channels
-    model = options.model or (session.model if keeps_own and not options.without_model else None)
-    if model:
-        protocol = PARADIGM.for_model(protocol, model, insist=True)
-    for flag in ("decoder", "false_per_minute"):
-        if value := getattr(options, flag):
-            protocol = revised(protocol, protocol.flag_changes(flag, value))
-    changes = {
-        "protocol": protocol,
-        "model": model,
-        "decoded": channels_of(recording, options.channels, OCCIPITAL, model),
-        "decoder_file": options.decoder_file,
-    }
-    return session.model_copy(update=changes)
+    assert isinstance(protocol, ExperimentProtocol)
+    if session.model:
+        protocol = PARADIGM.for_model(protocol, session.model, insist=True)
+    if options.decoder:
+        protocol = revised(protocol, protocol.flag_changes("decoder", options.decoder))
+    return session.model_copy(update={"protocol": protocol})
 
 
 PARADIGM = Experiment()

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from flickerlab.app.core._channels import CENTRAL
 from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._task import read_for
-from flickerlab.app.paradigms._paradigm import Paradigm
+from flickerlab.app.paradigms._paradigm import Paradigm, no_flicker
 from flickerlab.app.paradigms.led_imagery._decoding import start_decoding
 from flickerlab.protocols._led_imagery import LedImageryProtocol
 
@@ -41,6 +42,12 @@ class LedImagery(Paradigm[LedImageryProtocol]):
         from flickerlab.app.paradigms.led_imagery._analysis import analyze_runs
 
         return analyze_runs([read_for(options, path) for path in paths], options)
+
+    def report_run(self, recording: Recording, options: Options) -> "Results":
+        return self.analyze([recording.path], options)
+
+    def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
+        raise no_flicker(recording)
 
 
 PARADIGM = LedImagery()

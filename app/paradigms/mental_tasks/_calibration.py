@@ -19,7 +19,7 @@ from flickerlab.app.paradigms.mental_tasks._analysis import validate
 from flickerlab.app.paradigms.mental_tasks._decoding import starting_model
 from flickerlab.app.paradigms.mental_tasks._epochs import FEWEST_TRIALS, Epochs
 from flickerlab.app.paradigms.mental_tasks._in_turn import relearned
-from flickerlab.app.paradigms.mental_tasks._people import code_of, name_after_files, person_of
+from flickerlab.app.paradigms.mental_tasks._people import code_of, name_after_files
 
 
 def calibrate_tasks(tasks: Sequence[Task], options: Options) -> Calibration:
@@ -31,7 +31,7 @@ def calibrate_tasks(tasks: Sequence[Task], options: Options) -> Calibration:
             "Each class is a file of its own, so a model would learn the files and not the tasks. "
             "Calibrate on a recording in which the tasks alternate."
         )
-    if len(people := sorted(set(map(person_of, tasks)) - {""})) > 1:
+    if len(people := sorted({task.person for task in tasks} - {""})) > 1:
         raise FlickerlabError(
             f"These recordings are of {' and '.join(people)}. A model is for one participant. "
             "To make one for a new participant from them all, add --pooled."
@@ -53,14 +53,14 @@ def _fitted(model: Model, epochs: Epochs) -> Calibration:
 
 def _calibrate_pool(tasks: Sequence[Task], options: Options) -> Calibration:
     advice = []
-    if unnamed := [task for task in tasks if not person_of(task)]:
+    if unnamed := [task for task in tasks if not task.person]:
         name_after_files(unnamed)
         advice.append(
             f"{len(unnamed)} files do not say whose they are, so each is taken as another "
             "person's. If two are of one person, the figures are too high: begin the names with "
             "sub-01_ and so on."
         )
-    if len(set(map(person_of, tasks))) < 2:
+    if len({task.person for task in tasks}) < 2:
         raise FlickerlabError(
             f"These recordings are all of {code_of(tasks[0])}, and --pooled needs two or more "
             "people. Add other people's, or leave it out."

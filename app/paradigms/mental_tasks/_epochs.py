@@ -23,7 +23,6 @@ from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._task import Task, class_in_name
 from flickerlab.app.offline._trials import NOT_DECODED, Trial
 from flickerlab.app.paradigms.mental_tasks._decoding import REACTION
-from flickerlab.app.paradigms.mental_tasks._people import person_of
 from flickerlab.app.paradigms.mental_tasks._task import ASSUMED_TRIAL
 from flickerlab.protocols._mental_tasks import MentalTasksProtocol, TaskDecoderSettings
 
@@ -102,7 +101,7 @@ class Epochs:
                 if features is not None
             ]
             self.trials = [trial for _, trial, _ in found]
-            self.people = [person_of(task) for task, _, _ in found]
+            self.people = [task.person for task, _, _ in found]
             features = np.array([features for _, _, features in found])
             follows = found and isinstance(decoder, CovarianceDecoder) and not self.in_stretches
             self._prepared[key] = self._recentred(features) if follows else (features, None)
@@ -134,7 +133,7 @@ class Epochs:
         cued = [(task, trial) for task in self.tasks for trial in task.cued]
         for task, trial in cued:
             decided.append(trial.undecided(self.offset + self.window))
-            decided[-1].group = person_of(task) if self.whole_files else ""
+            decided[-1].group = task.person if self.whole_files else ""
             if id(trial) in selections:
                 decided[-1].selected = self.classes[selections[id(trial)]]
             else:

@@ -14,6 +14,7 @@ from flickerlab.analysis.rules._tasks import TaskSequence
 from flickerlab.analysis.statistics._validation import learning_test
 from flickerlab.app.core._model import Model
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._job import model_of
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replay_trials, run_through
 from flickerlab.app.offline._task import Task
@@ -33,7 +34,7 @@ from flickerlab.app.paradigms.mental_tasks._decoding import (
     untrained,
 )
 from flickerlab.app.paradigms.mental_tasks._epochs import Epochs
-from flickerlab.app.paradigms.mental_tasks._people import flag_pool_member, person_of
+from flickerlab.app.paradigms.mental_tasks._people import flag_pool_member
 from flickerlab.protocols._mental_tasks import MentalTasksProtocol
 
 _JITTER = 0.1  # s by which events may be closer than they were meant to be
@@ -59,7 +60,7 @@ def learned_live(task: Task) -> bool:
 
 def score_in_turn(tasks: Sequence[Task], options: Options) -> TaskAnalysis:
     """What is learned goes on to the same person's next file, and to nobody else's."""
-    first = _model_for(tasks[0], options)
+    first = model_of(tasks[0].recording, options)
     offset = options.offset
     if offset is None:
         offset = first.offset if first else REACTION
@@ -70,17 +71,17 @@ def score_in_turn(tasks: Sequence[Task], options: Options) -> TaskAnalysis:
     courses: list[_Course] = []
     latest: dict[str, _Course] = {}  # by person
     for number, task in enumerate(epochs.tasks):
-        course = latest.get(person_of(task))
+        course = latest.get(task.person)
         # A run that learned is repeated from its own start, which holds any earlier part's lessons.
         if course is None or not options.learn or _repeats_live(task, options):
-            course = latest[person_of(task)] = _new_course(task, options, epochs)
+            course = latest[task.person] = _new_course(task, options, epochs)
             courses.append(course)
         else:
             course.follower.begin_recording()
         trials = _decided(task, course, *_span(task, course.model, options, epochs))
         course.recordings += [number] * (len(course.lessons) - len(course.recordings))
         for trial in trials:
-            trial.group = person_of(task) if epochs.whole_files else ""
+            trial.group = task.person if epochs.whole_files else ""
         analysis.in_pool += flag_pool_member(task, trials, course.model)
         analysis.trials += trials
     analysis.bands = bands_of(courses[0].follower.decoder)
@@ -88,7 +89,7 @@ def score_in_turn(tasks: Sequence[Task], options: Options) -> TaskAnalysis:
     analysis.method = f"{how}, on {epochs.window:g} s from {offset:g} s"
     if options.learn:
         _add_learning(analysis, courses, interleaved=tasks[0].own)
-        if sum(not person_of(task) for task in tasks) > 1:
+        if sum(not task.person for task in tasks) > 1:
             analysis.notes.append(
                 "Files that do not say whose they are were taken as one person's, and learned "
                 "from in turn. To keep people apart, begin the names with sub-01_ and so on."
@@ -146,19 +147,12 @@ def _check_learnable(epochs: Epochs) -> None:
             )
 
 
-def _model_for(task: Task, options: Options) -> Model | None:
-    session = task.recording.session
-    if options.model or options.without_model or not (session and task.own):
-        return options.model
-    return session.model
-
-
 def _repeats_live(task: Task, options: Options) -> bool:
     return learned_live(task) and not (options.model or options.without_model)
 
 
 def _new_course(task: Task, options: Options, epochs: Epochs) -> _Course:
-    model = _model_for(task, options)
+    model = model_of(task.recording, options)
     if model is None:
         name = options.decoder or LEARNER
         model = untrained(name, task.classes, task.names, epochs.sfreq, epochs.window)

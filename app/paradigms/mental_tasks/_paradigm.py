@@ -11,7 +11,7 @@ from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._replay import replayed_selections, selections_in
+from flickerlab.app.offline._replay import selections_in
 from flickerlab.app.offline._task import read_for, task_of
 from flickerlab.app.paradigms._paradigm import SPAN_FLAGS, Paradigm
 from flickerlab.app.paradigms.mental_tasks._decoding import start_decoding
@@ -74,24 +74,15 @@ class MentalTasks(Paradigm[MentalTasksProtocol]):
         return resumed_model(recording)
 
     def replay(self, recording: Recording, options: Options) -> list[dict[str, Any]]:
-        session = recording.session
-        if session is None and options.model:
-            from flickerlab.app.paradigms.mental_tasks._in_turn import score_in_turn
+        from flickerlab.app.paradigms.mental_tasks._in_turn import score_in_turn
 
-            return selections_in(score_in_turn([mental_task(recording, options)], options).trials)
-        if session is None:
+        if recording.session:
+            return super().replay(recording, options)
+        if options.model is None:
             raise FlickerlabError(
                 f"To replay the tasks of {recording.path.name}, add --model FILE."
             )
-        if model := options.model:
-            decoded = model.pick(recording.channels, recording.sfreq, options.channels)
-            session = session.model_copy(update={"model": model, "decoded": decoded})
-        elif options.without_model:
-            session = session.model_copy(update={"model": None})
-        decoding = start_decoding(session.model_copy(update={"decoder_file": options.decoder_file}))
-        if decoding is None:
-            raise FlickerlabError(f"{recording.path.name} was not decoded live. Add --model FILE.")
-        return replayed_selections(recording, session.decoded, decoding)
+        return selections_in(score_in_turn([mental_task(recording, options)], options).trials)
 
     def idle_flags(self, options: Options, session: SessionInfo | None) -> dict[str, str]:
         reasons = super().idle_flags(options, session)

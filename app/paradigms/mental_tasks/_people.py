@@ -1,27 +1,19 @@
-"""Whose recording it is, and whether a pooled model has met them."""
+"""What a pool calls its people, and whether a pooled model has met someone."""
 
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from flickerlab.app.core._model import Model
-from flickerlab.app.offline._task import Task, class_in_name
+from flickerlab.app.offline._task import Task
 from flickerlab.app.offline._trials import TRAINING, Trial
 
 IN_POOL = "the participant is in the model's pool"
 
 
-def person_of(task: Task) -> str:
-    """Files with events are taken as one person's, unless they or their names say otherwise."""
-    recording = task.recording
-    if named := class_in_name(recording, task.classes):
-        return str(recording.path.with_name(recording.path.stem.removesuffix(named) or "_"))
-    return recording.participant
-
-
 def code_of(task: Task) -> str:
     """What a pool calls them."""
-    return task.recording.participant or Path(person_of(task)).name or task.recording.path.stem
+    return task.recording.participant or Path(task.person).name or task.recording.path.stem
 
 
 def name_after_files(tasks: Sequence[Task]) -> None:
@@ -40,7 +32,7 @@ def flag_pool_member(task: Task, trials: Sequence[Trial], model: Model) -> list[
         for trial in trials:
             trial.flags = [*trial.flags, IN_POOL]
         return [code_of(task)]
-    if model.pool and not person_of(task):
+    if model.pool and not task.person:
         task.recording.warnings.append(
             "The file does not say whose it is. Check that they are not in the model's pool: "
             f"{', '.join(model.pool)}."

@@ -1,20 +1,22 @@
 """Analysing a P300 recording: by the live path, with a model or without, or by cross-validation."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.decoders._p300 import FEWEST_FLASHES
+from flickerlab.analysis.rules._decoding import Decoding
 from flickerlab.analysis.rules._stopping import FORCED, Stop, Stopping
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.offline._deciding import Decisions, decide, live_decisions
+from flickerlab.app.offline._deciding import Decisions
+from flickerlab.app.offline._job import Job
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._planning import Plan
-from flickerlab.app.offline._selections import Selections, known_of
+from flickerlab.app.offline._selections import Selections, decisions_of, known_of
 from flickerlab.app.offline._smoothing import smoothed_channels
-from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import NOT_DECODED, TRAINING, Trial
 from flickerlab.app.paradigms.p300._calibration import (
     area_under_curve,
@@ -54,33 +56,25 @@ def analyze_flashes(
     With no model, the decoder goes on from what it has learned of `people`, and adds to that.
     """
     flashed = flash_task(recording, options)
-    task, stopping, auc = flashed.task, _stopping(flashed, options), None
+    stopping, auc = _stopping(flashed, options), None
+    job = _job(flashed, options, stopping, people)
     is_validated = not (flashed.model or flashed.self_taught)
     if is_validated:
-        trials, auc = _validated(flashed, stopping, options.window or np.inf)
+        trials, auc = _validated(flashed, stopping, job.plan.limit)
         decisions = Decisions.of_trials(trials)
     else:
-        decisions = live_decisions(task) if live else _decided(flashed, options, stopping, people)
-        trials = decisions.trials
-    if flashed.model:
-        flag_training_trials(task, trials, flashed.model)
+        decisions = decisions_of(job, live=live)
+    known, trials = known_of(job, decisions), decisions.trials
     if is_calibrated(flashed.model) and not any(TRAINING in trial.flags for trial in trials):
         auc = area_under_curve(*scores_by_model(flashed, flashed.model))
-    rule = f"stopping at a confidence of {stopping.confidence:g}"
-    rule = "on all flashes" if stopping.is_forced else rule
-    if options.window:
-        rule += f" within {options.window:g} s"
     times = np.array([flash.time for own in flashed.flashes for flash in own]) - recording.start
     is_censored = any(trial.censored for trial in trials)
-    known = known_of(task, decisions)
+    known["expects_choice"] = stopping.expects_choice
     known["conditions"] = replace(known["conditions"], cross_validated=is_validated)
     return Analysis(
         **known,
-        method=f"P300 {_knowledge(flashed)}, {rule}",
-        stimuli=stimuli_of(flashed),
         model_used=flashed.model is not None,
         self_taught=flashed.self_taught,
-        expects_choice=stopping.expects_choice,
         auc=auc,
         flashes_needed=[
             int(np.ptp(np.searchsorted(times, trial.onset + np.array([-1e-4, trial.time]))))
@@ -121,28 +115,37 @@ def _stopping(flashed: FlashTask, options: Options) -> Stopping:
     return stopping if session.stopping.expects_choice else stopping.by(Stop.SELF_PACED)
 
 
-def _decided(
-    flashed: FlashTask, options: Options, stopping: Stopping, people: People | None
-) -> Decisions:
-    task, model = flashed.task, flashed.model
-    unmarked = [] if task.own else flashed.flashes
-    if is_calibrated(model):
-        decoding = flash_decoding(model, task.classes, stopping, flashes=unmarked)
-    else:
-        learner = people.learner_for(task) if people else new_learner(model, len(task.channels))
-        _warn_of_opposites(flashed)
-        sfreq = task.recording.sfreq
-        decoding = learning_decoding(learner, sfreq, task.classes, stopping, flashes=unmarked)
+def _job(flashed: FlashTask, options: Options, stopping: Stopping, people: People | None) -> Job:
+    task = flashed.task
     may_abstain = not stopping.expects_choice or (flashed.self_taught and not stopping.is_forced)
-    stop = Stop.SELF_PACED if may_abstain else Stop.CONFIDENT
     as_live = task.own and not options.changes_rule
     plan = Plan(
-        stopping.by(stop),
+        # Flashes have no window to cut short, so a forced choice ends like a confident one.
+        stopping.by(Stop.SELF_PACED if may_abstain else Stop.CONFIDENT),
         limit=options.window or np.inf,
         as_live=as_live,
         repeats_run=as_live and not options.changes_decoder,
     )
-    return decide(task, plan, decoding)
+    rule = f"stopping at a confidence of {stopping.confidence:g}"
+    rule = "on all flashes" if stopping.is_forced else rule
+    if options.window:
+        rule += f" within {options.window:g} s"
+    start, method = (
+        partial(_start, flashed, stopping, people),
+        f"P300 {_knowledge(flashed)}, {rule}",
+    )
+    return Job(task, plan, flashed.model, start, method, stimuli_of(flashed))
+
+
+def _start(flashed: FlashTask, stopping: Stopping, people: People | None) -> Decoding:
+    task, model = flashed.task, flashed.model
+    unmarked = [] if task.own else flashed.flashes
+    if is_calibrated(model):
+        return flash_decoding(model, task.classes, stopping, flashes=unmarked)
+    learner = people.learner_for(task) if people else new_learner(model, len(task.channels))
+    _warn_of_opposites(flashed)
+    sfreq = task.recording.sfreq
+    return learning_decoding(learner, sfreq, task.classes, stopping, flashes=unmarked)
 
 
 def _warn_of_opposites(flashed: FlashTask) -> None:

@@ -14,9 +14,8 @@ from flickerlab.analysis.rules._stopping import Stopping
 from flickerlab.analysis.signal._filters import FilterSpec
 from flickerlab.analysis.signal._frames import Frames
 from flickerlab.analysis.signal._signal import Signal, Window
-from flickerlab.app.core._model import Model, misfit
+from flickerlab.app.core._model import Model, misfit, of_kind
 from flickerlab.app.core._session import SessionInfo
-from flickerlab.app.offline._deciding import model_for
 from flickerlab.protocols._p300 import RESPONSE_SECONDS
 
 if TYPE_CHECKING:
@@ -133,13 +132,11 @@ def _selector(
 
 def start_decoding(session: SessionInfo) -> Decoding | None:
     """Without a model a speller teaches itself, and any other run only records."""
-    model = model_for(session, None, KIND)
-    if model is None and not session.protocol.spells:
-        return None
-    return session_decoding(session, model, len(session.decoded))
+    return session_decoding(session) if session.decodes else None
 
 
-def session_decoding(session: SessionInfo, model: Model | None, n_channels: int) -> Decoding:
+def session_decoding(session: SessionInfo) -> Decoding:
+    model, n_channels = of_kind(session.aligned_model, KIND), len(session.decoded)
     keys, rate = session.protocol.classes, session.assumed_refresh_rate
     stopping = session.stopping
     if is_calibrated(model):

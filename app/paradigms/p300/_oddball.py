@@ -19,7 +19,6 @@ from flickerlab.app.paradigms.p300._calibration import (
     scores_by_model,
     with_choices,
 )
-from flickerlab.app.paradigms.p300._people import person_of
 from flickerlab.app.paradigms.p300._report import REMEDY, add_averages, area_tile
 from flickerlab.app.paradigms.p300._task import TARGET, FlashTask
 from flickerlab.app.report import _common as common
@@ -48,7 +47,7 @@ class _Person:
 def oddball_results(flash_tasks: Sequence[FlashTask]) -> Results:
     by_person: dict[str, list[FlashTask]] = {}
     for one in flash_tasks:
-        by_person.setdefault(person_of(one.task.recording), []).append(one)
+        by_person.setdefault(one.task.recording.participant, []).append(one)
     people = {name: _scored(own) for name, own in by_person.items()}
     areas = {name: area for name, one in people.items() if (area := one.area) is not None}
     trials = [trial for one in people.values() for trial in one.trials]

@@ -12,6 +12,7 @@ from flickerlab.app.core._console import say
 from flickerlab.app.core._model import Model
 from flickerlab.app.core._session import SessionInfo
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.offline._job import session_of
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import replayed_selections, selections_in
 from flickerlab.app.offline._task import read_for
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from flickerlab.app.live.conductors._conductor import Conductor
     from flickerlab.app.live.display._stage import Stage
     from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.offline._selections import Selections
     from flickerlab.app.report._results import Results
 
 
@@ -64,21 +66,27 @@ class Matrix(Paradigm[P300Protocol]):
 
     def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
         from flickerlab.app.offline._selections import analyze_each
-        from flickerlab.app.paradigms.p300 import _analysis, _report
+        from flickerlab.app.paradigms.p300._analysis import analyze_flashes
+        from flickerlab.app.paradigms.p300._oddball import oddball_results
 
         if options.kind is None and not options.has_keys:
-            from flickerlab.app.paradigms.p300._oddball import oddball_results
-
             return oddball_results([flash_task(read_for(options, p), options) for p in paths])
         if not options.without_model:
-            return _report.flash_results(analyze_each(paths, options, _analysis.analyze_flashes))
-        analyze = partial(_analysis.analyze_flashes, people=People())
-        return _report.flash_results(analyze_each(paths, options, analyze, in_order=True))
+            return super().analyze(paths, options)
+        analyze = partial(analyze_flashes, people=People())
+        return self.results(analyze_each(paths, options, analyze, in_order=True))
 
-    def report_run(self, recording: Recording, options: Options) -> "Results":
-        from flickerlab.app.paradigms.p300 import _analysis, _report
+    def selections(
+        self, recording: Recording, options: Options, *, live: bool = False
+    ) -> "Selections":
+        from flickerlab.app.paradigms.p300._analysis import analyze_flashes
 
-        return _report.flash_results([_analysis.analyze_flashes(recording, Options(), live=True)])
+        return analyze_flashes(recording, options, live=live)
+
+    def results(self, analyses: Sequence[Any]) -> "Results":
+        from flickerlab.app.paradigms.p300._report import flash_results
+
+        return flash_results(analyses)
 
     def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         from flickerlab.app.paradigms.p300._calibration import calibrate
@@ -116,14 +124,10 @@ class Matrix(Paradigm[P300Protocol]):
                 "--model with a file, or --model none to learn without labels."
             )
         if not flashed.task.own:
-            from flickerlab.app.paradigms.p300._analysis import analyze_flashes
-
             as_live = replace(options, confidence=USUAL_CONFIDENCE)
-            return selections_in(analyze_flashes(recording, as_live).trials)
-        assert recording.session
-        channels = flashed.task.channels
-        decoding = session_decoding(recording.session, flashed.model, len(channels))
-        return replayed_selections(recording, channels, decoding)
+            return selections_in(self.selections(recording, as_live).trials)
+        session = session_of(recording, options)
+        return replayed_selections(recording, session.decoded, session_decoding(session))
 
     def idle_flags(self, options: Options, session: SessionInfo | None) -> dict[str, str]:
         reasons = super().idle_flags(options, session)

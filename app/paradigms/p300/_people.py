@@ -1,21 +1,8 @@
 """Carrying what is learned without labels through each person's recordings."""
 
-import re
-
 from flickerlab.analysis.decoders.flashes._rule import Learner
-from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._task import Task
 from flickerlab.app.paradigms.p300._decoding import new_learner
-
-_WITHIN_NAME = re.compile(r"(?i)(?<![a-z\d])(sub(ject|j)?|participant|s)[-_ ]?\d+")
-
-
-def person_of(recording: Recording) -> str:
-    """Empty if unknown. A file or folder that is called P300 is not of participant 300."""
-    if recording.session or recording.participant.casefold() not in ("", "p300"):
-        return recording.participant
-    found = _WITHIN_NAME.search(recording.path.stem)
-    return found[0] if found else ""
 
 
 class People:
@@ -27,7 +14,7 @@ class People:
     def learner_for(self, task: Task) -> Learner:
         """It starts where this person's last recording left off."""
         recording, learner = task.recording, new_learner(None, len(task.channels))
-        person = person_of(recording)
+        person = recording.participant
         if person in self._latest:
             name, channels, earlier = self._latest[person]
             if channels != task.names:

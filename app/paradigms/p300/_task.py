@@ -11,12 +11,12 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
 from flickerlab.analysis.rules._flashes import Flash
 from flickerlab.analysis.signal._filters import FilterSpec
-from flickerlab.app.core._model import Model
+from flickerlab.app.core._model import Model, of_kind
 from flickerlab.app.files._recording import Event, Recording
-from flickerlab.app.files.events._meaning import ATTENDED, UNATTENDED
+from flickerlab.app.files.events._meaning import UNATTENDED
 from flickerlab.app.files.events._sources import listed, no_such_event
-from flickerlab.app.offline._deciding import model_for
 from flickerlab.app.offline._epochs import cut_epochs
+from flickerlab.app.offline._job import session_of
 from flickerlab.app.offline._named_events import usable_events
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._task import Task, channels_of, task_of
@@ -79,9 +79,9 @@ class FlashTask:
 
 
 def flash_task(recording: Recording, options: Options) -> FlashTask:
-    is_relabelled = options.has_keys or options.meaning.of(ATTENDED)
-    session = None if is_relabelled else recording.session
-    model = None if options.without_model else model_for(session, options.model, KIND)
+    is_own = recording.session and not options.relabels
+    session = session_of(recording, options) if is_own else None
+    model = of_kind(session.aligned_model if session else options.model, KIND)
     is_speller = session is not None and session.protocol.spells
     self_taught = not is_calibrated(model) and bool(model or options.without_model or is_speller)
     if session is None:

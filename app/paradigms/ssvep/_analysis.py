@@ -1,6 +1,6 @@
 """Analysing an SSVEP recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,14 +8,12 @@ from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis.decoders._table import BUILT_IN, decoder_names
 from flickerlab.app.core._channels import OCCIPITAL
 from flickerlab.app.files._recording import Recording
-from flickerlab.app.offline._deciding import live_decisions
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._selections import Selections, known_of
+from flickerlab.app.offline._selections import Selections, decisions_of, known_of
 from flickerlab.app.offline._task import Task, task_of
-from flickerlab.app.offline._training_data import flag_training_trials
 from flickerlab.app.offline._trials import Trial
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
-from flickerlab.app.paradigms.ssvep._planning import decide_flicker, planned
+from flickerlab.app.paradigms.ssvep._planning import flicker_job, planned
 from flickerlab.app.paradigms.ssvep._spectra import Spectra, snr_spectra
 from flickerlab.app.paradigms.ssvep._study import montage_study
 from flickerlab.app.report._methods import trials_sentence
@@ -43,24 +41,19 @@ def analyze_flicker(recording: Recording, options: Options, *, live: bool = Fals
     name = setup.settings.name
     # Code that only the recording names is not run. What it decided then is in the markers.
     live |= plan.as_live and name not in decoder_names() and not (options.decoder or options.model)
-    decisions = live_decisions(task) if live else decide_flicker(task, plan, setup)
+    job = replace(flicker_job(task, plan, setup), stimuli=_stimuli(task, setup))
+    decisions = decisions_of(job, live=live)
     studied = setup.uncalibrated()
     if live and name not in BUILT_IN:
         studied = studied.with_default_decoder()
-    if setup.model:
-        flag_training_trials(task, decisions.trials, setup.model)
     if setup.shared_frequencies and name in BUILT_IN:
         recording.warnings += setup.start(len(task.channels), begins=plan.offset).caveats
     spectra = snr_spectra(task, plan.offset, max(task.frequencies) * (2 if setup.reversing else 1))
     # The study goes without calibration, which cannot tell phases apart.
     has_study = options.study and not setup.shared_frequencies
-    decoder = f"{name} with a model" if setup.model else name
     return Analysis(
-        **known_of(task, decisions),
-        method=f"{decoder}, {plan.describe()}",
-        expects_choice=plan.stopping.expects_choice,
+        **known_of(job, decisions),
         reversing=setup.reversing,
-        stimuli=_stimuli(task, setup),
         spectra=spectra,
         study=montage_study(task, studied, plan.offset) if has_study else {},
         study_decoder=studied.settings.name,

@@ -17,7 +17,9 @@ from flickerlab.analysis.decoders._table import BUILT_IN, FLICKER
 from flickerlab.analysis.rules._decoding import Decoding, Settings
 from flickerlab.app.core._model import Model, misfit
 from flickerlab.app.core._session import SessionInfo
+from flickerlab.app.files._recording import Recording
 from flickerlab.app.live.listen._early_end import with_early_ends
+from flickerlab.app.offline._job import model_of
 from flickerlab.app.offline._options import Options
 from flickerlab.protocols._ssvep import DEFAULT_DECODER, SsvepDecoder, SsvepProtocol
 
@@ -49,16 +51,14 @@ class SsvepSetup:
         """Those that several targets have."""
         return [hertz for hertz, count in Counter(self.frequencies).items() if count > 1]
 
-    def as_requested(self, options: Options, display_lag: float | None) -> "SsvepSetup":
-        """With the decoder and the model that the flags ask for."""
-        own_model_fits = options.decoder in (None, self.settings.name) and not options.channels
-        keeps_model = own_model_fits and not options.without_model
-        base = self if keeps_model or not self.model else self.uncalibrated()
-        model = options.model or base.model
+    def as_requested(self, recording: Recording, options: Options) -> "SsvepSetup":
+        """With the decoder and the model that the options ask for."""
+        model = model_of(recording, options)
+        base = self.uncalibrated() if self.model and not model else self
         if model:
             self._order_in(model)
-        if model and display_lag is not None:
-            model = model.aligned_to(display_lag)
+        if model and recording.session:
+            model = model.aligned_to(recording.session.display_lag)
         settings = base.settings.switched_to(options.decoder or (model.decoder if model else None))
         return replace(self, settings=settings, model=model, decoder_file=options.decoder_file)
 
@@ -210,7 +210,7 @@ def session_setup(session: SessionInfo) -> SsvepSetup:
         session.sfreq,
         protocol.reversing,
         protocol.timing.flicker,
-        session.model and session.model.aligned_to(session.display_lag),
+        session.aligned_model,
         # Another's light may run on through trials or drift, so its phase at a marker is unknown.
         () if session.windowless else protocol.phases,
         protocol.trials.continuous,

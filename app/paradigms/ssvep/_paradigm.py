@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from flickerlab.app.live.conductors._conductor import Conductor
     from flickerlab.app.live.display._stage import Stage
     from flickerlab.app.offline._calibration import Calibration
+    from flickerlab.app.offline._selections import Selections
     from flickerlab.app.report._results import Results
 
 
@@ -99,16 +99,17 @@ class Ssvep(Paradigm[SsvepProtocol]):
             return RobotConductor(stage, session, flicker, attended=attended)
         return conductor_by_mode(stage, session, flicker, attended=attended)
 
-    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
-        from flickerlab.app.offline._selections import analyze_each
-        from flickerlab.app.paradigms.ssvep import _analysis, _report
+    def selections(
+        self, recording: Recording, options: Options, *, live: bool = False
+    ) -> "Selections":
+        from flickerlab.app.paradigms.ssvep._analysis import analyze_flicker
 
-        return _report.flicker_results(analyze_each(paths, options, _analysis.analyze_flicker))
+        return analyze_flicker(recording, options, live=live)
 
-    def report_run(self, recording: Recording, options: Options) -> "Results":
-        from flickerlab.app.paradigms.ssvep import _analysis, _report
+    def results(self, analyses: Sequence[Any]) -> "Results":
+        from flickerlab.app.paradigms.ssvep._report import flicker_results
 
-        return _report.flicker_results([_analysis.analyze_flicker(recording, Options(), live=True)])
+        return flicker_results(analyses)
 
     def calibrate(self, recordings: Sequence[Recording], options: Options) -> "Calibration":
         from flickerlab.app.paradigms.ssvep._calibration import calibrate

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis.rules._decoding import Decoding
 from flickerlab.analysis.rules._selector import Watch
 from flickerlab.analysis.rules._stopping import FORCED
 from flickerlab.analysis.rules._windows import ForcedChoice
-from flickerlab.app.offline._deciding import Decisions, decide, usable_seconds
+from flickerlab.app.offline._deciding import usable_seconds
+from flickerlab.app.offline._job import Job
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._planning import Plan, plan_for
 from flickerlab.app.offline._replay import run_through
@@ -26,7 +28,7 @@ Span = tuple[Trial, float, float]  # with an offset and a window in s
 
 
 def planned(task: Task, options: Options) -> tuple[Plan, SsvepSetup]:
-    setup = recorded_setup(task, options).as_requested(options, task.display_lag)
+    setup = recorded_setup(task, options).as_requested(task.recording, options)
     settings, model = setup.settings, setup.model
     # From the onset, unless the model's window begins before it.
     earliest = min(0.0, model.offset) if model else 0.0
@@ -56,12 +58,16 @@ def recorded_setup(task: Task, options: Options) -> SsvepSetup:
     return replace(setup, phases=phases, refresh_rate=options.refresh_rate)
 
 
-def decide_flicker(task: Task, plan: Plan, setup: SsvepSetup) -> Decisions:
-    if not plan.as_live:
-        _check_window(task, plan)
-        if plan.stopping.is_forced:
-            setup = _with_few_looks(setup, task)
-    return decide(task, plan, setup.start(len(task.channels), begins=plan.offset))
+def flicker_job(task: Task, plan: Plan, setup: SsvepSetup) -> Job:
+    def start() -> Decoding:
+        if not plan.as_live:
+            _check_window(task, plan)
+        is_batch = plan.stopping.is_forced and not plan.as_live
+        own = _with_few_looks(setup, task) if is_batch else setup
+        return own.start(len(task.channels), begins=plan.offset)
+
+    name = setup.settings.name + (" with a model" if setup.model else "")
+    return Job(task, plan, setup.model, start, f"{name}, {plan.describe()}")
 
 
 def batch_step(task: Task) -> float | None:

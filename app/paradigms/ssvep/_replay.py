@@ -30,7 +30,7 @@ def replay(recording: Recording, options: Options) -> list[dict[str, Any]]:
     else:
         assert session
         names, run, setup = session.protocol.classes, replay_trials, session_setup(session)
-    setup = setup.as_requested(options, session.display_lag if session else None)
+    setup = setup.as_requested(recording, options)
     settings = setup.settings
     setup = replace(setup, settings=settings.stopping_by(options.stopping(settings.stopping)))
     channels = channels_of(recording, options.channels, OCCIPITAL, setup.model)

@@ -15,16 +15,11 @@ from flickerlab.analysis.rules._windows import GrowingWindow
 from flickerlab.analysis.signal._signal import Signal
 from flickerlab.app.acquisition.simulator._participant import Response
 from flickerlab.app.acquisition.simulator._steps import Steps
-from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live.conductors._conductor import Conductor
 from flickerlab.app.offline._calibration import blank_model, concluded
 from flickerlab.app.offline._epochs import cut_epochs
-from flickerlab.app.offline._scores import score
 from flickerlab.app.offline._task import task_of
-from flickerlab.app.offline._trials import recorded_trials
 from flickerlab.app.paradigms._paradigm import Paradigm
-from flickerlab.app.report._page import Report, Verdict
-from flickerlab.app.report._results import Results
 from flickerlab.protocols._base import BaseProtocol, PlannedTrial, Timing
 
 SECONDS = 0.6
@@ -118,8 +113,8 @@ class Words(Paradigm):
     def conductor(self, stage, protocol, session, *, attended):
         return WordsConductor(stage, protocol.classes, attended=attended)
 
-    def calibrate(self, recordings, request):
-        task = task_of(recordings[0], request)
+    def calibrate(self, recordings, options):
+        task = task_of(recordings[0], options)
         decoder = task_decoder("loudness", task.recording.sfreq)
         onsets = [task.onset_of(trial) for trial in task.cued]
         cut = (task.recording, task.channels, decoder.filters(), onsets, (0, SECONDS))
@@ -132,13 +127,6 @@ class Words(Paradigm):
         ]
         model = blank_model([task], "loudness").with_state(decoder.get_state())
         return concluded(model, [task], {SECONDS: tested})
-
-    def analyze(self, paths, request):
-        recording = read_recording(paths[0])
-        trials = recorded_trials(recording)
-        verdict = Verdict(f"{len(trials)} words were shown", "", "unsure")
-        report = Report("Words", "", verdict, [], [], trials)
-        return Results(report, score(trials, recording.session.protocol.classes))
 
 
 PARADIGM = Words()
