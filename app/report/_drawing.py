@@ -3,9 +3,9 @@
 import contextlib
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import matplotlib
@@ -35,6 +35,7 @@ _STYLE: Any = {
     "svg.fonttype": "none",  # text stays text: it can be edited, and shows in any script
     "text.parse_math": False,  # a $ in a target's name is a $
 }
+_Draw = Callable[[Figure], None]
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,16 @@ def _width_of(letter: str) -> float:
     return float(font.load_char(ord(letter)).linearHoriAdvance / 65536 / 72)
 
 
-def picture_of(figure: Figure, name: str, caption: str, numbers: Table) -> Picture:
+def picture_of(
+    name: str, caption: str, numbers: Table, draw: _Draw, inches: tuple[float, float]
+) -> Picture:
+    return Picture(name, partial(_svg_of, draw, inches), caption, numbers)
+
+
+def _svg_of(draw: _Draw, inches: tuple[float, float]) -> bytes:
     content = io.BytesIO()
     unstated = dict.fromkeys(("Date", "Creator", "Type", "Format"))
-    figure.savefig(content, format="svg", dpi=150, metadata=unstated)
-    return Picture(name, content.getvalue(), caption, numbers)
+    with drawing(*inches) as figure:
+        draw(figure)
+        figure.savefig(content, format="svg", dpi=150, metadata=unstated)
+    return content.getvalue()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from flickerlab.analysis._types import Array
@@ -11,7 +12,6 @@ from flickerlab.app.report._drawing import (
     GREY,
     WIDTH,
     Margins,
-    drawing,
     panels,
     picture_of,
     room_for,
@@ -40,7 +40,8 @@ def confusion_picture(confusion: Array, classes: Sequence[str], caption: str) ->
     below = room_for(selected) if is_upright else 0.12
     margins = Margins(left=0.5 + room_for(cued), top=0.1, bottom=0.42 + below)
     width = margins.left + cell * len(selected) + margins.right
-    with drawing(width, margins.top + cell * len(cued) + margins.bottom) as figure:
+
+    def draw(figure: Figure) -> None:
         (axes,) = panels(figure, 1, 1, margins)
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=1, interpolation="none")
         axes.set_xticks(range(len(selected)), selected, rotation=90 if is_upright else 0)
@@ -50,7 +51,14 @@ def confusion_picture(confusion: Array, classes: Sequence[str], caption: str) ->
             if count or len(cued) <= _MANY_CLASSES:
                 colour = "white" if shares[row, column] > 0.55 else "#1c2430"
                 axes.text(column, row, str(count), ha="center", va="center", color=colour)
-        return picture_of(figure, "confusion", caption, numbers)
+
+    return picture_of(
+        "confusion",
+        caption,
+        numbers,
+        draw,
+        (width, margins.top + cell * len(cued) + margins.bottom),
+    )
 
 
 def histogram_picture(
@@ -67,7 +75,8 @@ def histogram_picture(
     counts = np.array([np.histogram(values, edges)[0] for values in groups.values()])
     header = [f"{label}, from", "to", *(group or counted for group in groups)]
     rows = [[*edges[index : index + 2], *own] for index, own in enumerate(counts.T.tolist())]
-    with drawing(4.4, 3.1) as figure:
+
+    def draw(figure: Figure) -> None:
         (axes,) = panels(figure, 1, 1, Margins(left=0.85))
         tops = counts.cumsum(axis=0)
         for group, top, own in zip(groups, tops, counts, strict=True):
@@ -81,7 +90,8 @@ def histogram_picture(
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         if len(groups) > 1:
             figure.legend(loc="upper right", ncols=len(groups))
-        return picture_of(figure, name, caption, Table(header, rows))
+
+    return picture_of(name, caption, Table(header, rows), draw, (4.4, 3.1))
 
 
 def curves_picture(
@@ -103,7 +113,8 @@ def curves_picture(
     names = [shortened(one, _LONGEST_LABEL) for one in next(iter(curves_by_panel.values()))]
     count, legend = len(curves_by_panel), room_for(names) + 0.65 if len(names) > 1 else 0.0
     width = WIDTH if count > 1 else 4.6 + legend
-    with drawing(width, max(2.9, 0.2 * len(names))) as figure:
+
+    def draw(figure: Figure) -> None:
         grid = panels(figure, count, count, Margins(left=0.85, right=0.25 + legend))
         for axes, (title, curves) in zip(grid, curves_by_panel.items(), strict=True):
             for x, y in curves.values():
@@ -121,8 +132,9 @@ def curves_picture(
                 axes.tick_params(labelleft=axes is grid[0])
         if legend:
             figure.legend(grid[0].lines, names, loc="center right")
-        numbers = Table(["panel", "curve", x_label, y_label or "value"], rows)
-        return picture_of(figure, name, caption, numbers)
+
+    numbers = Table(["panel", "curve", x_label, y_label or "value"], rows)
+    return picture_of(name, caption, numbers, draw, (width, max(2.9, 0.2 * len(names))))
 
 
 def intervals_picture(
@@ -134,7 +146,8 @@ def intervals_picture(
     numbers = Table(
         ["participant", "% right", "from", "to"], list(zip(rows, values, lows, highs, strict=True))
     )
-    with drawing(6, 0.7 + 0.22 * len(rows)) as figure:
+
+    def draw(figure: Figure) -> None:
         (axes,) = panels(figure, 1, 1, Margins(left=0.25 + room_for(names), right=0.25, top=0.1))
         places = -np.arange(len(rows))
         axes.hlines(places, lows, highs, color=BLUE, alpha=0.4, linewidth=3)
@@ -142,4 +155,5 @@ def intervals_picture(
         axes.axvline(100 * line, color=GREY, linewidth=1)
         axes.set_yticks(places, names)
         axes.set(xlim=(0, 100), ylim=(0.3 - len(rows), 0.7), xlabel="% right")
-        return picture_of(figure, "participants", caption, numbers)
+
+    return picture_of("participants", caption, numbers, draw, (6, 0.7 + 0.22 * len(rows)))

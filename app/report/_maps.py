@@ -12,7 +12,6 @@ from flickerlab.analysis.signal._sites import position_of, site_of
 from flickerlab.app.report._drawing import (
     WIDTH,
     Margins,
-    drawing,
     panels,
     picture_of,
     room_for,
@@ -51,14 +50,16 @@ def maps_picture(
     rows = -(-len(maps) // _MOST_IN_ROW)
     columns = -(-len(maps) // rows)
     size = min(_LARGEST_MAP, (WIDTH - _SCALE) / columns)
-    with drawing(columns * size + _SCALE, rows * (size + 0.25)) as figure:
+
+    def draw(figure: Figure) -> None:
         margins = Margins(left=0.05, right=_SCALE - 0.05, bottom=0.05, across=0.1, down=0.35)
         grid = panels(figure, len(maps), columns, margins)
         for axes, title in zip(grid, maps, strict=True):
             axes.set_title(shortened(title, size))
         on_scalp = values[:, list(placed.values())]
         _draw_maps(figure, on_scalp, list(placed), unit, signed=signed)
-        return picture_of(figure, name, caption, numbers)
+
+    return picture_of(name, caption, numbers, draw, (columns * size + _SCALE, rows * (size + 0.25)))
 
 
 def _draw_maps(figure: Figure, maps: Array, sites: list[str], unit: str, *, signed: bool) -> None:
@@ -116,7 +117,8 @@ def _chart(
     is_upright = room_for(labels) > slot - 0.05
     margins = Margins(0.8, 0.15 + legend, 0.15, 0.25 + (room_for(labels) if is_upright else 0.1))
     width = max(slot * len(shown), 2.4) + margins.left + margins.right
-    with drawing(width, 2.2 + margins.bottom) as figure:
+
+    def draw(figure: Figure) -> None:
         (axes,) = panels(figure, 1, 1, margins)
         thickness = 0.8 / len(titles)
         for index, own in enumerate(values[:, shown]):
@@ -128,4 +130,5 @@ def _chart(
         axes.locator_params("y", nbins=5)
         if legend:
             figure.legend(axes.patches[:: len(shown)], titles, loc="center right")
-        return picture_of(figure, name, caption, numbers)
+
+    return picture_of(name, caption, numbers, draw, (width, 2.2 + margins.bottom))

@@ -3,8 +3,9 @@
 import base64
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Literal
@@ -45,9 +46,13 @@ class Table:
 @dataclass(frozen=True)
 class Picture:
     name: str  # for its files
-    svg: bytes
+    draw: Callable[[], bytes]  # not called until the report is written
     caption: str
     numbers: Table  # what it shows
+
+    @cached_property
+    def svg(self) -> bytes:
+        return self.draw()
 
     @property
     def csv(self) -> bytes:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from flickerlab.analysis._types import Array
 from flickerlab.app.paradigms.ssvep._analysis import Analysis
@@ -12,7 +13,6 @@ from flickerlab.app.report._drawing import (
     BLUE,
     WIDTH,
     Margins,
-    drawing,
     panels,
     picture_of,
     shortened,
@@ -106,7 +106,8 @@ def _spectra_picture(
     count = len(spectra)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
     rows = -(-count // columns)
-    with drawing(WIDTH if count > 1 else 6, 0.5 + rows * (1.8 if rows <= 3 else 1.3)) as figure:
+
+    def draw(figure: Figure) -> None:
         grid = panels(figure, count, columns, Margins(across=0.2))
         for index, (axes, (title, ratios)) in enumerate(zip(grid, spectra.items(), strict=True)):
             limits = (-4.0, max(highest + 1, 6))
@@ -122,6 +123,8 @@ def _spectra_picture(
                 axes.set_xticks([])
             else:
                 axes.set_xlabel("Hz")
-        numbers = Table(["Hz", *spectra], np.column_stack([hertz, *spectra.values()]).tolist())
-        caption = "SNR over the decoded channels. Amber marks the target's frequency and harmonics."
-        return picture_of(figure, "snr-spectra", caption, numbers)
+
+    numbers = Table(["Hz", *spectra], np.column_stack([hertz, *spectra.values()]).tolist())
+    caption = "SNR over the decoded channels. Amber marks the target's frequency and harmonics."
+    inches = WIDTH if count > 1 else 6, 0.5 + rows * (1.8 if rows <= 3 else 1.3)
+    return picture_of("snr-spectra", caption, numbers, draw, inches)
