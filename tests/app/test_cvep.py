@@ -113,8 +113,9 @@ def test_another_labs_file_is_calibrated_on_some_codes_and_decoded_on_others():
     assert result("analyze", *tested, "--model", "model.json", "--window", 1)["accuracy"] == 1
     assert result("analyze", *tested[:-1], 60, "--window", 3)["accuracy"] < 0.5
     assert result("analyze", *training, "--model", "model.json")["accuracy"] is None
+    idle = result("analyze", *tested, "--decoder", "cca")["cautions"]
+    assert "--decoder has no effect in this paradigm." in idle
     for flags, said in (
-        ((*tested, "--decoder", "cca"), "one decoder"),
         ((*tested, "--targets", "5=10"), "not allowed with"),
         ((*tested, "--model", ROOT / "tests/formats/v1/adaptive.json"), "the decoder adaptive"),
         (("b-epo.fif", "--targets", "5=10,6=12", "--model", "model.json"), "the paradigm cvep"),

@@ -110,12 +110,25 @@ def test_a_higher_confidence_takes_longer_and_a_choice_always_comes():
         (("--phases", "1=0,2=0.5"), "in only one: 3"),
         (("--phases", "1=0,2=1.57,3=3.14"), "a quarter cycle"),
         (("--confidence", 95), "from 0.5 to"),
-        (("--confidence", 0.9, "--self-paced"), "Leave out --confidence"),
         (("--confidence", 0.9, "--decoder", "cca"), "cca gives no probabilities"),
     ],
 )
 def test_flags_that_cannot_work_are_refused(flags, cause):
     assert cause in refusal("analyze", flicker_file("a_raw.fif", "123"), *TARGETS, *flags)
+
+
+@pytest.mark.parametrize(
+    ("rule", "idle"),
+    [
+        (("--self-paced",), ("--confidence", 0.9)),
+        (("--confidence", 0.9), ("--false-per-minute", 5)),
+    ],
+)
+def test_of_two_rules_one_decides_and_the_other_is_named(rule, idle):
+    command = ("analyze", flicker_file("a_raw.fif", "123"), *TARGETS, "--no-study", *rule)
+    both = result(*command, *idle)
+    assert both["trials"] == result(*command)["trials"]
+    assert f"{idle[0]} has no effect beside {rule[0]}." in both["cautions"]
 
 
 @pytest.mark.parametrize(

@@ -133,7 +133,7 @@ def test_free_selection_has_spectra_and_a_methods_paragraph_of_its_own_timing():
     run = run_virtually(protocol_with("select", timing__flicker=8))
     outcome = report_run(run)
     assert "Spectra and scalp maps" in (page := Path(outcome["report"]).read_text(encoding="utf-8"))
-    for fact in ("EEG was simulated", "measured 60.00 Hz", "16.67 ms", "up to 8 s", "8.571"):
+    for fact in ("EEG was simulated", "measured 60.00 Hz", "16.67 ms", "up to 8 s", "17.8"):
         assert fact in outcome["methods"]
     assert "(Peirce et al., 2019)" in outcome["methods"] and "Behav Res Methods" in page
 

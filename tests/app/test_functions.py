@@ -1,6 +1,7 @@
 """`analyze` and `calibrate` in Python, on MNE's objects."""
 
 import runpy
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -95,3 +96,20 @@ def test_real_epochs_of_each_paradigm():
     hands = mne.read_epochs(recordings("imagery-sessions/sub-05_ses-1-epo.fif")[0], verbose="error")
     outcome = analyze(hands, classes=list(hands.event_id), study=False)
     assert outcome["verdict"].startswith("The tasks can be told apart")
+
+
+def test_files_named_after_p300_are_told_apart_by_their_subjects(capsys):
+    folder = Path("study")
+    folder.mkdir()
+    table = pd.read_csv(CASES / "trials/speller_control.csv")
+    for number in (8, 10):
+        table.assign(Fz=np.roll(table.Fz, number)).to_csv(
+            folder / f"P300_s{number}.csv", index=False
+        )
+    flags = {"events": "code", "matrix": "6x6", "attended": "target", "meaning": "5 rounds=end"}
+    assert sorted(analyze(folder, **flags)["participants"]) == ["s10", "s8"]
+    with pytest.raises(FlickerlabError, match="are of s10 and s8"):
+        calibrate(folder, **flags)
+    capsys.readouterr()
+    calibrate(sorted(folder.iterdir()), **flags)
+    assert "these files are of s10, s8" in capsys.readouterr().err

@@ -10,7 +10,7 @@ from scipy.stats import multivariate_normal
 from flickerlab.analysis import FlickerlabError
 from flickerlab.analysis.decoders.flashes._beliefs import Beliefs
 from flickerlab.analysis.decoders.flashes._response import N_SHAPES, PRIOR_VARIANCES, Regression
-from flickerlab.app.files._reader import read_recording
+from flickerlab.app.files._reader import named_in, read_recording
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._trials import recorded_trials, typed_text
 from flickerlab.app.paradigms.p300._analysis import analyze_flashes
@@ -90,7 +90,8 @@ def test_learning_is_carried_to_the_same_persons_channels_only(typed):
     people, task = People(), flash_task(typed, Options()).task
 
     def learner(name, channels=task.channels):
-        recording = replace(typed, path=Path(name), session=None, participant="P300", warnings=[])
+        path = Path(name)
+        recording = replace(typed, path=path, session=None, participant=named_in(path), warnings=[])
         found = people.learner_for(replace(task, recording=recording, channels=channels))
         return found.beliefs, " ".join(recording.warnings)
 

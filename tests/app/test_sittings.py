@@ -127,7 +127,12 @@ def test_free_spelling_is_gone_on_with():
         ("speller-calibration", "speller", ("--text", "hi!"), "no key for '!'"),
         ("ssvep-calibration", "select", ("--text", "hi"), "--text does not apply"),
         ("ssvep-calibration", "select", ("--udp", "5005"), "HOST:PORT"),
-        ("ssvep-calibration", "five-letters", ("--udp", "127.0.0.1:5005"), "gives no commands"),
+        (
+            "ssvep-calibration",
+            "ssvep-calibration",
+            ("--udp", "127.0.0.1:5005"),
+            "gives no commands",
+        ),
         ("p300-calibration", "p300-speller", ("--save-model",), "nothing to save"),
         ("ssvep-calibration", "select", ("--decoder", "trca"), "flicker that starts anew"),
         ("speller-calibration", "speller", ("--decoder", "trca", "--save-model"), "nothing to"),

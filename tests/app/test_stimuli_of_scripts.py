@@ -20,8 +20,10 @@ REFUSED = {("Slider", "reversing"), ("Slider", "sinusoid"), ("TargetStim", "reve
 )
 def window(display, request):
     with hidden_arguments():
-        from psychopy import visual
+        from psychopy import event, visual
 
+    # A slider handles every window's waiting events, and another's resize would move the view.
+    event.clearEvents()
     colour, has_own_buffer = request.param
     opened = visual.Window(
         SIZE, units="pix", color=colour, checkTiming=False, useFBO=has_own_buffer

@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.app.files.events._meaning_file import rows_of_meanings
 
 TARGET, CLASS, CODE, ROW, COLUMN, KEYS = "target", "class", "code", "row", "column", "keys"
 ATTENDED, UNATTENDED, REST, END = "attended", "unattended", "rest", "end"
@@ -66,8 +67,6 @@ class Meaning:
 
 def read_meaning(typed: str) -> Meaning:
     """From EVENT=MEANING pairs with commas between them, or from the file of that name."""
-    from flickerlab.app.files.events._meaning_file import rows_of_meanings  # it brings pandas
-
     is_file = "=" not in typed or os.path.isfile(typed)  # noqa: PTH113  (it may be too long)
     rows = rows_of_meanings(Path(typed)) if is_file else _rows_of_flag(typed)
     pairs, endings = [], []

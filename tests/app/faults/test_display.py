@@ -94,7 +94,7 @@ def test_a_slightly_wrong_rate_drops_no_frame_in_ten_minutes():
 
 def test_a_real_run_refuses_a_screen_without_vertical_sync(display, window):
     with amplifier():
-        message = refusal("run", "select", "--yes", "--windowed", "--refresh-rate", 30.1)
+        message = refusal("run", "five-letters", "--yes", "--windowed", "--refresh-rate", 30.1)
     window._setCurrent()
     assert "not frame-locked" in message and "--allow-unsynced" in message
     assert not list(Path().rglob("*.xdf"))

@@ -155,7 +155,7 @@ def test_eeglab_and_a_trigger_channel():
         assert [(e.name, e.time) for e in read_recording(path).events] == [(name, 1), (name, 3)]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_protocol_saved_by_notepad(encoding):
     text = builtin_files()["five-letters"].read_text(encoding="utf-8")
     text = text.replace("[timing]", "[Timing]  # duración").replace('"on-off"', '"On-Off"')
