@@ -10,9 +10,8 @@ from flickerlab.app.client._connection import Connection
 from flickerlab.app.client._screen import Screen, pressed
 from flickerlab.app.client._trial import Order, Trial
 from flickerlab.app.core._console import say
+from flickerlab.app.core._course import Course
 
-_UNATTENDED_PATIENCE = 120.0  # s to wait for a lost stream when nobody is there to press Escape
-_SETTLE = 2.0
 _READING = 0.3  # s; a key pressed before the words appeared has not acknowledged them
 
 
@@ -31,7 +30,7 @@ class Director:
         self._screen, self._connection, self._words = screen, connection, words
         self._end, self._attended = end, attended
         self._trial: Trial | None = None
-        self._count = 0
+        self._course = Course(screen.mark, connection.clock.now, attended=attended)
 
     @property
     def is_showing(self) -> bool:
@@ -46,8 +45,7 @@ class Director:
         self._connection.poll()
         if reason := self._reason_to_wait(["escape"]):
             self._wait_out(reason)
-        self._trial = trial = Trial(order, self._screen, self._connection)
-        self._begin(trial)
+        self._trial = trial = Trial(order, self._course, self._screen, self._connection)
         order.stimuli.take_over(trial.levels)
         return trial
 
@@ -79,14 +77,9 @@ class Director:
             self._let_go()
         elif reason := self._reason_to_wait(["escape"]):
             trial.abort(reason)
-            trial.begin(trial.number)  # so that an end during the wait does not abort it again
+            trial.begin()
             self._wait_out(reason)
-            self._begin(trial)
         return returned
-
-    def _begin(self, trial: Trial) -> None:
-        self._count += 1
-        trial.begin(self._count)
 
     def _let_go(self) -> None:
         assert self._trial
@@ -112,20 +105,20 @@ class Director:
         return None if self._connection.flowing else "signal"
 
     def _wait_out(self, reason: str) -> None:
-        connection = self._connection
-        self._screen.mark("pause", reason=reason)
-        if reason == "pause":
-            say("Paused. Space goes on.")
-            self._await_space("paused", "", "paused_hint")
-        if not connection.flowing:
-            words = self._words["signal_lost"], self._words["signal_lost_body"]
-            with self._screen.showing(*words) as show:
-                patience = math.inf if self._attended else _UNATTENDED_PATIENCE
-                self._play(show, patience, lambda keys: connection.flowing)
-                if not connection.flowing:
-                    self._end("signal")
-                self._play(show, _SETTLE, lambda keys: False)
-        self._screen.mark("resume")
+        def is_flowing() -> bool:
+            return self._connection.flowing
+
+        if not self._course.wait_out(reason, is_flowing, self._await_go, self._tell_of_loss):
+            self._end("signal")
+
+    def _await_go(self) -> None:
+        say("Paused. Space goes on.")
+        self._await_space("paused", "", "paused_hint")
+
+    def _tell_of_loss(self, until: Callable[[], bool]) -> None:
+        words = self._words["signal_lost"], self._words["signal_lost_body"]
+        with self._screen.showing(*words) as show:
+            self._play(show, math.inf, lambda keys: until())
 
     def _await_space(self, *keys_of_words: str) -> None:
         with self._screen.showing(*(self._words.get(key, "") for key in keys_of_words)) as show:

@@ -10,10 +10,8 @@ from flickerlab.app.client._connection import Connection
 from flickerlab.app.client._messages import News
 from flickerlab.app.client._screen import Screen
 from flickerlab.app.client._stimuli import Stimuli
-from flickerlab.app.core._console import warn
+from flickerlab.app.core._course import RESULT_WAIT, Course
 from flickerlab.stimuli._clock import Flip
-
-_RESULT_WAIT = 2.5  # s for a trial's last samples to arrive and be decoded
 
 
 @dataclass(frozen=True)
@@ -31,22 +29,22 @@ class Order:
 class Trial:
     """For each frame, `levels` comes before the flip and `follow` after it."""
 
-    def __init__(self, order: Order, screen: Screen, connection: Connection) -> None:
-        self.order, self._screen, self._connection = order, screen, connection
+    def __init__(
+        self, order: Order, course: Course, screen: Screen, connection: Connection
+    ) -> None:
+        self.order, self._course = order, course
+        self._screen, self._connection = screen, connection
         self.names: list[str] = order.menu["targets"]
         self.finished = False
-        self.begin(0)
+        self.begin()
 
-    def begin(self, number: int) -> None:
+    def begin(self) -> None:
         """From the start. An attempt that was broken off is repeated under a new number."""
-        self.number = number
         self.onset: Flip | None = None
         self.decision: News | None = None
         self.evidence = [0.0] * len(self.names)
         self._coming: tuple[list[float] | None] | None = None  # once it is worked out
         self._ended_at: float | None = None
-        self._heard_until: float | None = None
-        self._has_result = False
         self._dropped = 0
 
     @property
@@ -71,23 +69,23 @@ class Trial:
                 self._dropped += 1
         self.onset = self.onset or flip
         self._screen.report(flip, levels if is_whole else None, dropped)
-        self.finished = self._has_result
+        self.finished = not self._course.is_open
 
     def stop(self) -> None:
         """End it now. Unless the decoder has answered, it counts as one without a selection."""
-        if self.onset and not self._has_result:
+        if self._course.is_open:
             if self.decision or not self._connection.decoding:
                 self._end_flicker()
                 self._conclude()
             else:
                 self.abort("script")
-                self._mark("result", selected=None, decided=self._connection.clock.now())
+                self._course.result(None, decided=self._connection.clock.now())
         self.finished = True
 
     def abort(self, reason: str) -> None:
-        if self.onset and not self._has_result:
+        if self._course.is_open:
             self._end_flicker()
-            self._mark("abort", reason=reason, heard_until=self._heard_until)
+            self._course.abort(reason)
 
     def _next_levels(self) -> list[float] | None:
         order, refresh = self.order, self._screen.upcoming()
@@ -100,11 +98,11 @@ class Trial:
             self._end_flicker()
         if self._ended_at is None:
             return order.levels(elapsed)
-        is_overdue = self._connection.clock.now() > self._ended_at + _RESULT_WAIT
+        is_overdue = self._connection.clock.now() > self._ended_at + RESULT_WAIT
         if self.decision or not self._connection.decoding:
             self._conclude()
         elif is_overdue:
-            warn(f"The decoder gave no answer in time for trial {self.number}.")
+            self._course.warn_of_no_answer()
             self._conclude()
         return None
 
@@ -112,15 +110,14 @@ class Trial:
         """Just before the first frame's flip."""
         order = self.order
         code = {"trigger": self.names.index(order.cue) + 1} if order.cue in self.names else {}
-        self._mark("cue", label=order.cue, block=1, menu=order.menu)
-        self._mark("onset", label=order.cue, block=1, seconds=order.seconds, **code)
+        self._course.cue(label=order.cue, block=1, menu=order.menu)
+        self._course.onset(label=order.cue, block=1, seconds=order.seconds, **code)
 
     def _listen(self) -> None:
         self._connection.poll()
         while self._connection.news:
             news = self._connection.news.popleft()
-            if news.trial == self.number:
-                self._heard_until = news.time
+            if self._course.hears(news.trial, news.time):
                 self.evidence = news.evidence or self.evidence
                 if news.finished:
                     self.decision = news
@@ -129,13 +126,9 @@ class Trial:
         if self._ended_at is None:
             self._ended_at = self._connection.clock.now()
             self._dropped += self._screen.overdue()  # no flip will tell of a freeze at the end
-            self._mark("offset", dropped_frames=self._dropped, flagged=self._dropped > 0)
+            self._course.offset(self._dropped)
 
     def _conclude(self) -> None:
         news = self.decision
-        times = {"decided": news.time, "arrived": news.arrived} if news else {}
-        self._mark("result", selected=self.selected, **times)
-        self._has_result = True
-
-    def _mark(self, event: str, **fields: Any) -> None:
-        self._screen.mark(event, trial=self.number, **fields)
+        times: dict[str, Any] = {"decided": news.time, "arrived": news.arrived} if news else {}
+        self._course.result(self.selected, **times)

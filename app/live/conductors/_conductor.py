@@ -145,24 +145,21 @@ class Conductor(Bookkeeper):
 
     def _attempt(self, planned: PlannedTrial) -> bool:
         """Run a trial. False if it was interrupted before its result, and must be repeated."""
-        number = self.number
+        number = self.course.number
         try:
             self.trial(planned)
         except Interrupted as interruption:
-            complete = self.number > number and not self.is_open
+            complete = self.course.number > number and not self.course.is_open
             self.abort(str(interruption))
-            self._wait_out(str(interruption))
+            self.wait_out(str(interruption), self._await_go, self._tell_of_loss)
             return complete
         return True
 
-    def _wait_out(self, reason: str) -> None:
-        stage = self.stage
-        stage.mark("pause", reason=reason)
-        stage.show()
-        if reason == "pause":
-            say("Paused. Space goes on.")
-            self._await_key(self.screen("paused", hint="paused_hint"), "space")
-        if not stage.link.flowing or reason == "signal":
-            waiting = self.screen("signal_lost", "signal_lost_body")
-            self.await_signal(partial(stage.play, waiting))
-        stage.mark("resume")
+    def _await_go(self) -> None:
+        self.stage.show()  # at once, since words take a while to prepare
+        say("Paused. Space goes on.")
+        self._await_key(self.screen("paused", hint="paused_hint"), "space")
+
+    def _tell_of_loss(self, seconds: float | None, **conditions: Any) -> None:
+        self.stage.show()
+        self.stage.play(self.screen("signal_lost", "signal_lost_body"), seconds, **conditions)

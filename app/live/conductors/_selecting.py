@@ -167,7 +167,7 @@ class CuedConductor(TargetConductor):
         selected = self.result(planned)
         stage.play(lambda _: self._draw_feedback(selected), self.timing.feedback)
         if self.timing.rest:
-            self.mark("rest")
+            self.course.mark("rest")
             stage.play(self._draw_rest, self.timing.rest)
 
     def _draw_feedback(self, selected: int | None) -> None:

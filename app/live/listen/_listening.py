@@ -58,21 +58,15 @@ class Listener(Bookkeeper):
             self.proceed()
         except Interrupted as interruption:
             self.abort(str(interruption))
-            self._wait_out(str(interruption))
+            self.wait_out(str(interruption), self._await_go, self._idle)
+            self.stage.stamp()
+            say("Listening again.")
             return False
         return True
 
-    def _wait_out(self, reason: str) -> None:
-        stage = self.stage
-        stage.mark("pause", reason=reason)
-        if reason == "pause":
-            say("Paused. Press Go on in the console.")
-            self._idle(None, until=lambda: "space" in stage.pressed, interruptible=False)
-        if not stage.link.flowing or reason == "signal":
-            self.await_signal(self._idle)
-        stage.mark("resume")
-        stage.stamp()
-        say("Listening again.")
+    def _await_go(self) -> None:
+        say("Paused. Press Go on in the console.")
+        self._idle(None, until=lambda: "space" in self.stage.pressed, interruptible=False)
 
     def _idle(
         self,
@@ -150,7 +144,7 @@ class MarkerListener(Listener):
         if planned.label or selected:
             super().tell(planned, selected)
         else:
-            say(f"Trial {self.number}: selected nothing")
+            say(f"Trial {self.course.number}: selected nothing")
 
     def _trial(self, start: Order) -> None:
         stage, planned = self.stage, PlannedTrial(start.label)
@@ -164,7 +158,7 @@ class MarkerListener(Listener):
         if ending and ending.time < min(start.time + SHORTEST, due):
             self.abort("cancelled")
             stage.stamp()
-            warn(f"Trial {self.number} was ended within {SHORTEST:g} s, and does not count.")
+            warn(f"Trial {self.course.number} was ended within {SHORTEST:g} s, and does not count.")
             return
         # Not before now: the decoder may have used the EEG up to here, and a replay must as well.
         ended = max(stage.now(), ending.time) if ending else stage.now()

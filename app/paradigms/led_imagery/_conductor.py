@@ -40,7 +40,7 @@ class LedConductor(FixedTimeConductor):
 
         self.cue(planned)
         stage.play(lambda _: draw_leds(self.canvas, red=lit, yellow=False), timing.red)
-        self.mark("ready", label=planned.label)
+        self.course.mark("ready", label=planned.label)
         stage.play(lambda _: draw_leds(self.canvas, red=lit, yellow=lit), timing.yellow)
         self.onset(planned, timing.dark)
         self.play_with_result(planned, dark, timing.dark)
@@ -49,4 +49,4 @@ class LedConductor(FixedTimeConductor):
     def tell(self, planned: PlannedTrial, selected: str | None) -> None:
         filled = round(20 * self.evidence[0])
         verdict = "response detected" if selected else "no response so far"
-        say(f"Trial {self.number} ({planned.label}): [{'#' * filled:.<20}] {verdict}")
+        say(f"Trial {self.course.number} ({planned.label}): [{'#' * filled:.<20}] {verdict}")

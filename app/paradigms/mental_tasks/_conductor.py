@@ -47,7 +47,7 @@ class MentalTasksConductor(FixedTimeConductor):
         self.onset(planned, self._timing.task)
         stage.play(lambda _: self._draw_task(planned.text), self._timing.task)
         self.offset()
-        self.mark("rest")
+        self.course.mark("rest")
         if self._feedback:
             self.play_with_result(planned, lambda s: self._draw_rest(task, s), self._timing.rest)
         else:

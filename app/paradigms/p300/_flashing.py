@@ -65,4 +65,4 @@ class Flashes:
         keys = [self.conductor.classes[key] for key in self._keys]
         cued = self.conductor.cued
         label = None if cued is None else TARGET if cued in keys else NONTARGET
-        self.conductor.mark("flash", line=line, keys=keys, label=label)
+        self.conductor.course.mark("flash", line=line, keys=keys, label=label)
