@@ -20,7 +20,7 @@ from flickerlab.app.cli import main
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("FLICKERLAB_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [sys.executable, "-m", "flickerlab.app"]
-RELEASE = "bd8f6e3"  # version 0.1.0
+RELEASE = "ee9c819"  # version 0.3.0
 LED_FLAGS = ("--targets", "2=13,3=21,4=17", "--rest", "1")
 _scratch = tempfile.TemporaryDirectory(prefix="flickerlab-")
 SCRATCH = Path(_scratch.name)

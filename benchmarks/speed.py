@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 from _common import (
     COMMAND,
     LED_FLAGS,
@@ -26,6 +27,7 @@ from flickerlab.analysis.rules._selector import Watch
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.paradigms.ssvep._decoding import SsvepSetup
 from flickerlab.protocols._ssvep import SsvepDecoder
+from support.menus import many_menus
 
 SFREQ, STEP = 256, 32
 CASES = {
@@ -126,5 +128,20 @@ def analysis() -> None:
     print(f"\nanalyze: {now:.1f} s, against {before:.1f} s at {RELEASE} ({before / now:.1f} times)")
 
 
+def menus() -> None:
+    """`analyze` on a script's recording with 500 menus, in a process of its own."""
+    rows = []
+    for name, distinct in (("equal", False), ("all different", True)):
+        path = many_menus(SCRATCH / "menus.xdf", 500, distinct=distinct)
+        start, megabytes = time.perf_counter(), 0.0
+        process = psutil.Popen([*COMMAND, "analyze", path], cwd=SCRATCH, stdout=subprocess.DEVNULL)
+        while process.poll() is None:
+            megabytes = max(megabytes, process.memory_info().rss / 1e6)
+            time.sleep(0.02)
+        assert process.returncode == 0
+        rows.append([name, f"{time.perf_counter() - start:.1f}", f"{megabytes:.0f}"])
+    table("500 menus", ["Frequencies", "Seconds", "MB"], rows)
+
+
 if __name__ == "__main__":
-    run_parts(decisions, analysis, feedback_delay)
+    run_parts(decisions, analysis, menus, feedback_delay)

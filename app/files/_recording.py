@@ -1,13 +1,14 @@
 """A recording, whatever file it came from."""
 
+import copy
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _SHORTEST_TRIAL = 1.0  # s
 _SLOWEST_EEG, _RATES = 20.0, (1e-3, 1e5)  # Hz
 _OTHER_CLOCK = 600.0  # s from the EEG
 _USUAL_TAIL = 2.0  # s by which a session may outlast its EEG, as samples come late and in bursts
+_Known = TypeVar("_Known")
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,24 @@ class Recording:
     def labelled(self, names: Sequence[str]) -> list[Event]:
         """Its epochs' events under these names."""
         return [replace(event, name=name) for event, name in zip(self.events, names, strict=True)]
+
+    def part(self, session: SessionInfo, events: list[Event]) -> "Recording":
+        """The same EEG with other events. What was worked out from the samples is shared."""
+        for name in ("_timeline", "_known", "holes", "screen_faults", "digest"):
+            getattr(self, name)
+        part = copy.copy(self)
+        part.session, part.events, part.warnings = session, events, []
+        return part
+
+    def once(self, key: Hashable, work_out: Callable[[], _Known]) -> _Known:
+        """For what is slow, and depends only on the samples or the frames."""
+        if key not in self._known:
+            self._known[key] = work_out()
+        return cast(_Known, self._known[key])
+
+    @cached_property
+    def _known(self) -> dict[Hashable, object]:
+        return {}
 
     @cached_property
     def _timeline(self) -> tuple[Array, list[Gap]]:

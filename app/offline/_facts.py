@@ -64,11 +64,11 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
             *_trigger_warnings(recording),
             *_notes(recording),
         ],
-        channel_health(recording, channels),
+        recording.once(("health", *channels), lambda: channel_health(recording, channels)),
         len(recording.holes),
         round(lost_seconds * recording.sfreq),
-        sum(int((~np.isfinite(recording.samples[:, index])).sum()) for index in channels),
-        np.diff(recording.frame_times),
+        recording.once(("invalid", *channels), lambda: _invalid_values(recording, channels)),
+        recording.once("frame intervals", lambda: np.diff(recording.frame_times)),
         sum(marker.fields["dropped_frames"] for marker in recording.markers("offset")),
         np.array(
             [] if waits else [marker.time - lag - marker.fields["arrived"] for marker in results]
@@ -81,6 +81,10 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
         len(recording.eeg_names),
         _exposures(recording),
     )
+
+
+def _invalid_values(recording: Recording, channels: Sequence[int]) -> int:
+    return sum(int((~np.isfinite(recording.samples[:, index])).sum()) for index in channels)
 
 
 def _earlier_text(session: SessionInfo | None) -> list[str]:

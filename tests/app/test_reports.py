@@ -1,14 +1,17 @@
 import csv
 import re
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from flickerlab.analysis import itr
+from flickerlab.app.offline import _facts
 from flickerlab.app.offline._scores import score
 from flickerlab.app.offline._trials import Trial, recorded_trials
 from flickerlab.app.report._figures import histogram_picture
 from support.cli import result
+from support.menus import many_menus
 from support.virtual import protocol_with, run_virtually
 
 
@@ -73,3 +76,11 @@ def test_a_logarithmic_axis_counts_in_plain_numbers_from_one():
     picture = histogram_picture("frames", {"": [16.7] * 2000}, "ms", "Frames", "", log=True)
     texts = re.findall(r"<text .*>(.*)</text>", picture.svg.decode())
     assert texts[texts.index("ms") + 1 :] == ["1", "10", "100", "1,000", "10,000", "Frames"]
+
+
+def test_many_menus_share_the_work_on_the_eeg_and_one_sentence(monkeypatch):
+    health = Mock(wraps=_facts.channel_health)
+    monkeypatch.setattr(_facts, "channel_health", health)
+    outcome = result("analyze", many_menus(Path("menus.xdf"), 30, distinct=True))
+    assert (len(outcome["trials"]), health.call_count) == (30, 1)
+    assert "in 30 ways, with 60 frequencies from 8.01 to 14.3 Hz." in outcome["methods"]

@@ -21,8 +21,9 @@ from flickerlab.app.report._page import Section, Table
 from flickerlab.app.report._results import Results
 from flickerlab.app.report._selections import selection_results
 from flickerlab.protocols._experiment import ExperimentProtocol
+from flickerlab.protocols._ssvep import hertz_text
 
-_MOST_PICTURES = 4
+_MOST_PICTURES, _MOST_LISTED = 4, 8
 
 
 @dataclass(kw_only=True)
@@ -59,7 +60,7 @@ def analyze_menus(recording: Recording, options: Options) -> Analysis:
         selections=Decisions.of_trials(trials).selections,
         made_live=not again,
         expects_choice=any(part.expects_choice for part in parts),
-        stimuli=[sentence for part in parts for sentence in part.stimuli[:1]],
+        stimuli=_stimuli(parts),
         parts=parts,
     )
 
@@ -68,6 +69,15 @@ def _analyzed(view: View, options: Options, *, live: bool) -> Selections:
     if view.session.frequencies:
         return flicker.analyze_flicker(view.recording, options, live=live)
     return codes.analyze_codes(view.recording, options, live=live)
+
+
+def _stimuli(parts: Sequence[Selections]) -> list[str]:
+    if len(parts) <= _MOST_LISTED:
+        return [part.stimuli[0] for part in parts]
+    frequencies = [hertz for part in parts for hertz in part.frequencies]
+    shown = [hertz_text(frequencies)] if frequencies else []
+    shown += ["codes"] if any(not part.frequencies for part in parts) else []
+    return [f"The menus flickered in {len(parts)} ways, with {' and with '.join(shown)}."]
 
 
 def _method(parts: Sequence[Selections], *, again: bool) -> str:
@@ -102,7 +112,10 @@ def _menus(parts: Sequence[Selections], *, decoded: bool) -> Section | None:
         return None
     note = "Menus that flicker alike share a row. If their names differ, the targets are numbered."
     header = ["Targets", "Hz", "Trials", "Right"][: None if decoded else -1]
-    return Section("Menus", note, tables=[Table(header, [row[: len(header)] for row in rows])])
+    is_long = len(rows) > _MOST_LISTED
+    rows = [row[: len(header)] for row in rows]
+    table = Table(header, rows, f"{len(rows)} menus" if is_long else "", folded=is_long)
+    return Section("Menus", note, tables=[table])
 
 
 def _responses(parts: Sequence[Selections]) -> list[Section | None]:

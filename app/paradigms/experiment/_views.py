@@ -64,7 +64,7 @@ def _view(recording: Recording, menus: dict[int, Menu]) -> View:
     session.protocol = revised(session.protocol, {"timing.flicker": longest})
     names = {o.time - recording.start: menus[o.fields["trial"]]["targets"] for o in onsets}
     session = _with_model(session, recording.session)
-    return View(replace(recording, session=session, events=events, warnings=[]), names)
+    return View(recording.part(session, events), names)
 
 
 def _renamed(event: Event, classes: dict[str, str]) -> Event:

@@ -40,7 +40,8 @@ def analyze_flicker(recording: Recording, options: Options, *, live: bool = Fals
     plan, setup = planned(task, options)
     name = setup.settings.name
     # Code that only the recording names is not run. What it decided then is in the markers.
-    live |= plan.as_live and name not in decoder_names() and not (options.decoder or options.model)
+    if not (live or options.decoder or options.model):
+        live = plan.as_live and name not in decoder_names()
     job = replace(flicker_job(task, plan, setup), stimuli=_stimuli(task, setup))
     decisions = decisions_of(job, live=live)
     studied = setup.uncalibrated()

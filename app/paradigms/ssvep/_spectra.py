@@ -27,7 +27,8 @@ class Spectra:
 
 
 def snr_spectra(task: Task, offset: float, highest_response: float) -> Spectra:
-    sfreq, named = task.recording.sfreq, dict(live_channels(task))
+    sfreq = task.recording.sfreq
+    named = task.recording.once(("scalp", *task.scalp), lambda: dict(live_channels(task)))
     top = min(max(_USUAL_TOP, 2 * highest_response + 3), _HIGHEST, 0.47 * sfreq)
     hertz = STEP * np.arange(round(_LOWEST / STEP), int(top / STEP))
     ratios = {}
