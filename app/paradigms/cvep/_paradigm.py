@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flickerlab.analysis._errors import FlickerlabError
@@ -11,7 +12,7 @@ from flickerlab.app.files._recording import Recording
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._replay import selections_in
 from flickerlab.app.paradigms._paradigm import SPAN_FLAGS, STOPPING_FLAGS, Paradigm
-from flickerlab.app.paradigms.cvep._codes import protocol_codes
+from flickerlab.app.paradigms.cvep._codes import protocol_codes, read_codes
 from flickerlab.app.paradigms.cvep._decoding import KIND, REGION, start_decoding
 from flickerlab.protocols._cvep import CvepProtocol
 
@@ -56,6 +57,11 @@ class Cvep(Paradigm[CvepProtocol]):
             f"so the codes run at {shown:.4g}. The decoder is told. For {wanted:g}, set the screen "
             "to a multiple of it."
         ]
+
+    def analyze(self, paths: Sequence[Path], options: Options) -> "Results":
+        if isinstance(options.codes, Path):  # read once, so that it is warned of once
+            options = replace(options, codes=read_codes(options.codes, options.code_rate).bits)
+        return super().analyze(paths, options)
 
     def selections(
         self, recording: Recording, options: Options, *, live: bool = False
