@@ -58,6 +58,7 @@ def assert_whole(recording):
 def test_an_error_in_a_thread(display, process, thread):
     status, outcome, errors, recording = sabotaged(process=process, thread=thread)
     assert set(json.loads(Path(f"threads-{process}").read_text())) == set(THREADS[process])
+    assert Path("struck").read_text(encoding="utf-8") == thread
     if status == 0:
         assert_whole(recording)
     else:
@@ -65,7 +66,7 @@ def test_an_error_in_a_thread(display, process, thread):
         assert recording.seconds > 2
     if thread in ("MainThread", "writer", "EEG inlet"):
         logged = next(recording.path.parent.glob("*_log.txt")).read_text(encoding="utf-8")
-        assert "Traceback" in logged and "ZeroDivisionError" in logged
+        assert "Traceback" in logged and "InjectedError" in logged
     if process == "decoder":
         assert status == 0 and "Recording goes on without feedback" in errors
 

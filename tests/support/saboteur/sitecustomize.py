@@ -2,7 +2,7 @@
 
 SABOTAGE holds JSON: the `process`, and a `thread` to raise an error in once the file `strike`
 exists, or the `fsync_seconds` that the disk takes from then on. Every process lists its threads in
-`threads-PROCESS` then.
+`threads-PROCESS` then. Once the error has been raised, `struck` names the thread that got it.
 """
 
 import ctypes
@@ -17,6 +17,13 @@ PLAN = json.loads(os.environ.get("SABOTAGE", "{}"))
 MODULES = {"_recorder": "recorder", "_decoder_process": "decoder", "simulator": "simulator"}
 
 
+class InjectedError(Exception):
+    """Python makes it only in the thread that gets it, which may wait in a system call for ever."""
+
+    def __init__(self):
+        Path("struck").write_text(threading.current_thread().name, encoding="utf-8")
+
+
 def sabotage(process):
     while not Path("strike").exists():
         time.sleep(0.05)
@@ -28,7 +35,7 @@ def sabotage(process):
         os.fsync = lambda _: time.sleep(PLAN["fsync_seconds"])
     else:
         victim = ctypes.c_ulong(threads[PLAN["thread"]].ident)
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(victim, ctypes.py_object(ZeroDivisionError))
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(victim, ctypes.py_object(InjectedError))
 
 
 if PLAN:
