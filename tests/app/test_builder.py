@@ -16,6 +16,7 @@ from flickerlab.app.files._reader import read_recording
 from flickerlab.app.workflows._plugin import plugin_folder
 from support.cli import Running, refusal, result
 from support.desktop import Desktop, needs_x11
+from support.released import released_study
 
 PYTHON = os.environ.get("FLICKERLAB_BUILDER_PYTHON", sys.executable)
 # As Builder does it. Each file gives a script, or the reason why not.
@@ -46,7 +47,9 @@ def home(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def study(tmp_path):
+def study(request, tmp_path):
+    if getattr(request, "param", None) == "released":
+        return released_study(tmp_path / "study")
     result("init", tmp_path / "study")
     return tmp_path / "study"
 
@@ -135,9 +138,15 @@ def test_fields_become_calls_and_mistakes_are_named(display, study):
 
 @needs_x11
 @pytest.mark.slow
-def test_the_example_experiment_writes_its_selections_into_psychopys_data(display, study):
+@pytest.mark.parametrize(
+    ("study", "elsewhere"), [("new", True), ("released", False)], indirect=["study"]
+)
+def test_the_example_experiment_writes_its_selections_into_psychopys_data(
+    display, study, elsewhere
+):
     result("builder", "--yes")
-    (study / "flickerlab_client.py").unlink()  # as for an experiment that is saved elsewhere
+    if elsewhere:  # as for an experiment that is saved outside a study folder
+        (study / "flickerlab_client.py").unlink()
     (study / "example_questions.csv").write_text(
         "question,answer,hz,middle\nA?,sun,15,tree\nB?,oak,15,oak\nC?,boat,7.5,tree\n"
     )
@@ -176,6 +185,7 @@ def test_the_example_experiment_writes_its_selections_into_psychopys_data(displa
 
 @needs_x11
 @pytest.mark.slow
+@pytest.mark.parametrize("study", ["new", "released"], indirect=True)
 def test_the_example_script_selects(display, study):
     (study / "example_questions.csv").write_text("question,answer\nWhich one floats?,boat\n")
     script = study / "example_script.py"

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import pylsl
@@ -15,6 +16,7 @@ from flickerlab.protocols._files import builtin_files, load_protocol
 from support.cli import Running, amplifier, result, survivors
 from support.data import ROOT
 from support.desktop import Desktop, needs_x11, wait_for
+from support.released import released_study
 
 RUNNER_COMMAND = [sys.executable, "-u"]
 BARE_COMMAND = [sys.executable, "-S", "-u"]  # it finds no installed package
@@ -22,9 +24,12 @@ UNATTENDED = ("--simulate", "--yes", "--windowed")
 
 
 @pytest.fixture
-def study(tmp_path):
+def study(request, tmp_path):
     folder = tmp_path / "my study"
-    result("init", folder)
+    if getattr(request, "param", None) == "released":
+        released_study(folder)
+    else:
+        result("init", folder)
     (folder / "analysis.py").write_text("raise SystemExit('the lab’s own')", encoding="utf-8")
     (folder / "stimuli").mkdir()
     return folder
@@ -91,6 +96,7 @@ def test_an_error_gets_a_dialog(display, study):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("study", ["new", "released"], indirect=True)
 def test_a_python_without_flickerlab_hands_over_with_output_and_arguments(display, study):
     arguments = (*UNATTENDED, "--pilot", "--prefs-json", "x", "--json", "--participant", "José")
     environment = {**os.environ, "PYTHONPATH": str(study / "stimuli")}
@@ -102,6 +108,18 @@ def test_a_python_without_flickerlab_hands_over_with_output_and_arguments(displa
     assert (session.participant, session.pilot, len(outcome["trials"])) == ("José", True, 3)
     assert Path(outcome["report"]).is_relative_to(study / "recordings")
     assert "Trial 3: cued" in run.log and "ignores" not in run.log
+
+
+def test_a_released_client_file_finds_the_client_from_a_python_without_flickerlab(tmp_path):
+    study = released_study(tmp_path / "study")
+    code = (
+        "import flickerlab_client, sys; from flickerlab.app.client import _connection; "
+        "assert _connection.PYTHON == sys.executable"
+    )
+    # On this path NumPy is found, but no hook of an editable installation is run.
+    environment = {**os.environ, "PYTHONPATH": sysconfig.get_path("purelib")}
+    with Running("-c", code, command=BARE_COMMAND, cwd=study, env=environment) as run:
+        run.finish()
 
 
 def test_stop_after_a_hand_over_keeps_the_recording_and_leaves_no_process(display, study):
