@@ -55,6 +55,12 @@ def window(display):
     opened.close()
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """For tests that read only numbers and words. Drawing is most of a small analysis."""
+    monkeypatch.setattr("flickerlab.app.report._drawing._svg_of", lambda draw, inches: b"<svg/>")
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -12,7 +12,7 @@ from support.cli import call, refusal, result
 from support.files import TARGETS, flicker_file, task_file
 from support.virtual import protocol_with, run_virtually, virtual_world
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("undrawn")]
 
 
 def analyze(*arguments):

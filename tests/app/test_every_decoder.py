@@ -7,6 +7,8 @@ from support.cli import refusal, result
 from support.files import TARGETS, flicker_file, task_file
 from support.virtual import protocol_with, run_virtually
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 FLICKER = ["adaptive", "cca", "fbcca", "mec", "trca"]
 TASKS = ["riemann", "csp", "mlp", "committee"]
 LEARNING = ["adaptive", "trca", *TASKS]

@@ -18,6 +18,8 @@ from support.coded import CODED, HERTZ, LOCKED, PHASES, coded_trials, epoch_file
 from support.files import TARGETS, flicker_file, save
 from support.virtual import VirtualScreen, presses, protocol_with, run_virtually, virtual_world
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 def analyze(*arguments):
     return result("analyze", *arguments, "--no-study")

@@ -12,7 +12,7 @@ from support.data import ROOT
 from support.files import TARGETS, flicker_file, task_file
 from support.virtual import protocol_with, run_virtually
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("undrawn")]
 
 RELEASED = ROOT / "tests" / "formats" / "v1-ee9c819"
 QUICK = {"timing__cue": 0.5, "timing__feedback": 0, "timing__rest": 0}

@@ -15,6 +15,8 @@ from support.cli import Running, refusal, result
 from support.files import TARGETS, flicker_file
 from support.virtual import presses, protocol_with, run_virtually, targets_of
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 
 @pytest.fixture(scope="module")
 def calibrated(tmp_path_factory):

@@ -16,6 +16,8 @@ from support.cases import CASES, noise, reading, xdf_with
 from support.cli import call, refusal, result
 from support.files import TARGETS, flicker_file
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 TRIALS = CASES / "trials"
 SPELLER = "--matrix 6x6 --events code --attended target"
 CODES = ("--codes", TRIALS / "codes.txt")
