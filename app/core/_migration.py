@@ -34,8 +34,6 @@ def _lacking_in_version_1(decoder: str, arrays: _Stored) -> _Stored:
     # Told by its arrays, since a user's subclass of `Adaptive` has a name of its own.
     if {"response", "background", "looks"} <= arrays.keys():
         added["scan_delays"] = []
-        if "products" not in arrays:
-            added["rows"] = 0
         if "orders" not in arrays:
             added |= _blank_phases(arrays["response"])
     return added

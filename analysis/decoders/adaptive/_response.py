@@ -50,7 +50,8 @@ class Response:
         response.patterns.set_state(state, columns)
         response.phases.set_state(state, columns)
         response.locked_odds = float(checked(state, "locked_odds", []))
-        if checked(state, "rows", []) and np.array_equal(stored, lines.orders):
+        has_background = "products" in state  # a decoder that followed none has none to keep
+        if has_background and np.array_equal(stored, lines.orders):
             response.background = _background_in(state, lines.hertz.size, n_channels)
         if not response._is_sound():
             raise FlickerlabError("The model's sums are damaged. Calibrate again.")
@@ -58,8 +59,8 @@ class Response:
 
     def get_state(self) -> dict[str, Array]:
         own = {"orders": self.lines.orders, "locked_odds": np.array(self.locked_odds)}
-        own["rows"] = np.array(self.background.rows if self.background else 0.0)
         if self.background:
+            own["rows"] = np.array(self.background.rows)
             own["products"] = self.background.products
             own["line_products"] = as_pairs(self.background.line_products)
             own["line_seconds"] = np.array(self.background.line_seconds)

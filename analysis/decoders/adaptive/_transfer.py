@@ -45,7 +45,6 @@ def state_for(frequencies: Sequence[float], earlier: Sequence[Learned]) -> dict[
     state = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     state["amplitude_background"] = state["amplitude_background"].sum(axis=0)
     state["scan_delays"] = np.zeros(len(frequencies))
-    state["rows"] = np.array(0.0)  # the background is of the earlier lines, so it is not kept
     latest = earlier[0].state
     return state | {"orders": latest["orders"], "locked_odds": latest["locked_odds"]}
 

@@ -94,7 +94,7 @@ def score_in_turn(tasks: Sequence[Task], options: Options) -> TaskAnalysis:
                 "Files that do not say whose they are were taken as one person's, and learned "
                 "from in turn. To keep people apart, begin the names with sub-01_ and so on."
             )
-    elif epochs.in_stretches and "centre" in courses[0].model.arrays:
+    elif epochs.in_stretches and courses[0].model.arrays.get("centred"):
         analysis.notes.append(
             "Each task comes in long stretches, so the decoder did not follow the session: that "
             "would have removed the difference between them."
