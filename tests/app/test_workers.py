@@ -30,11 +30,12 @@ def workers():
 
 
 def test_a_worker_joins_in_and_the_results_keep_their_order(workers):
-    jobs = [partial(time.sleep, 0.1), os.getpid, partial(int, "2"), partial(int, "3")]
-    deadline, process = time.monotonic() + 120, os.getpid()
-    while process == os.getpid():
+    # Which of the two takes the first job is a race, so each side of the wait asks who did it.
+    jobs = [os.getpid, partial(time.sleep, 0.1), os.getpid, partial(int, "2"), partial(int, "3")]
+    deadline, first, second = time.monotonic() + 120, os.getpid(), os.getpid()
+    while first == second == os.getpid():
         assert time.monotonic() < deadline, "no worker took a job"
-        _, process, *numbers = workers.results_of(jobs)
+        first, _, second, *numbers = workers.results_of(jobs)
         assert numbers == [2, 3]
     with pytest.raises(ValueError, match="first"):
         list(workers.results_of([*jobs, partial(int, "first"), partial(int, "second")]))
