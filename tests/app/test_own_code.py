@@ -124,7 +124,7 @@ def test_an_installed_package_adds_a_paradigm_and_a_decoder(display):
         outcome = running.finish()
     model = json.loads(Path(outcome["calibration"]["model"]).read_text(encoding="utf-8"))
     assert (model["decoder"], outcome["accuracy"]) == ("loudness", 1)
-    assert "Response detected" in Path(outcome["report"]).read_text(encoding="utf-8")
+    assert "8 of 8 trials were right" in Path(outcome["report"]).read_text(encoding="utf-8")
     flags = ("--participant", "other", *SIMULATED, "--seed", "2", "--json")
     model_flag = ("--model", outcome["calibration"]["model"])
     with Running("run", "words.toml", *flags, *model_flag, env=environment) as running:
