@@ -14,7 +14,7 @@ import numpy as np
 from flickerlab.app.cli._values import as_text
 from flickerlab.app.core._channels import pick
 from flickerlab.app.core._console import warn
-from flickerlab.app.core._naming import write_new
+from flickerlab.app.core._naming import natural_order, write_new
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Event, Recording, eeg_unit
 from flickerlab.app.files.events._files import companions_of
@@ -102,7 +102,8 @@ def _oddball(recording: Recording, sources: _Sources) -> _Flags | None:
 
 
 def _any_trials(recording: Recording) -> Iterator[_Flags]:
-    names = sorted(name for name, _ in Counter(recording.event_counts).most_common(_MOST_NAMED))
+    commonest = Counter(recording.event_counts).most_common(_MOST_NAMED)
+    names = sorted(dict(commonest), key=natural_order)
     more = ["..."] if len(recording.event_counts) > _MOST_NAMED else []
     yield ["--targets", ",".join([*(f"{name}=HZ" for name in names), *more])]
     if len(names) > 1:
@@ -210,7 +211,7 @@ def _print(recording: Recording, found: dict[str, Any]) -> None:
 
 
 def _counted(counts: dict[str, int]) -> str:
-    listed = [f"{name} ({count})" for name, count in counts.items()]
+    listed = [f"{name} ({counts[name]})" for name in sorted(counts, key=natural_order)]
     if len(listed) > _MOST_LISTED:
         listed[_MOST_LISTED:] = [f"and {len(listed) - _MOST_LISTED} more"]
     return ", ".join(listed) or "none"

@@ -310,6 +310,13 @@ def test_the_command_that_info_suggests_finds_the_response(name):
     assert (outcome["accuracy"] or outcome["auc"]) > 0.6, suggested
 
 
+def test_info_suggests_numbered_events_in_the_order_of_their_numbers():
+    raw = mne.io.RawArray(np.random.default_rng(0).normal(size=(1, 3000)), mne.create_info(1, 100))
+    raw.set_annotations(mne.Annotations([1, 10, 20], 0, ["10", "2", "1"]))
+    raw.set_channel_types({"0": "eeg"}, on_unit_change="ignore").save("numbered_raw.fif")
+    assert run("info numbered_raw.fif")["suggestions"][0].endswith("--targets 1=HZ,2=HZ,10=HZ")
+
+
 def test_trials_with_a_gap_are_named_as_the_cause():
     assert "Of its 5, 3 hold a gap" in refused(
         "analyze gaps_in_trials.csv --classes 1,2 --no-study"
