@@ -15,6 +15,7 @@ from flickerlab.protocols._section import Section
 
 STUDY = "study"
 CONDITION, PRACTICE, CALIBRATION = "condition", "practice", "calibration"
+RATING = "rating"  # a run with no trials, for the ratings that an interruption cut off
 MEASURES = ("accuracy", "time", "itr", "characters_per_minute", "amplitude")
 _TAKEN = (
     *(*MEASURES, CONDITION, "participant", "participant_id", "session", "task", "trials"),
@@ -173,4 +174,4 @@ class StudyRun(BaseModel):
 
     @property
     def label(self) -> str:
-        return condition_label(self.condition) if self.role == CONDITION else self.role
+        return condition_label(self.condition) if self.condition else self.role

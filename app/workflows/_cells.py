@@ -25,7 +25,7 @@ from flickerlab.app.paradigms._paradigm import chosen_paradigm
 from flickerlab.app.report._comparison import Gathered, Piece
 from flickerlab.app.report._methods import statistics_sentence
 from flickerlab.app.report._results import Results
-from flickerlab.protocols._study import CONDITION
+from flickerlab.protocols._study import CONDITION, RATING
 
 _OF_RECORDINGS = (CONDITION, "session", "task")
 _OF_PEOPLE = ("participant", "participant_id", "subject")  # titles in a table
@@ -55,7 +55,8 @@ def gathered_from_recordings(paths: Sequence[Path], options: Options) -> Gathere
 def _analyzed(paths: Sequence[Path], options: Options) -> Gathered:
     """Of recordings that are alike in participant, session, task and condition."""
     found = Gathered()
-    recordings = _counted([read_recording(path, **options.hints) for path in paths], found.notes)
+    everything = [read_recording(path, **options.hints) for path in paths]
+    recordings = _counted(everything, found.notes)
     if not recordings:
         return found
     first = recordings[0]
@@ -68,17 +69,19 @@ def _analyzed(paths: Sequence[Path], options: Options) -> Gathered:
     paradigm, options, idle = chosen_paradigm(options, lambda: first)
     options, found.notes = replace(options, study=False), [*found.notes, *idle]
     if first.session and first.session.decodes and not is_asked:
-        each = [([one], paradigm.report_run(one, options)) for one in recordings]
+        each = [(one, paradigm.report_run(one, options)) for one in recordings]
     else:
-        each = [(recordings, paradigm.analyze([one.path for one in recordings], options))]
+        each = [(first, paradigm.analyze([one.path for one in recordings], options))]
     known = about(first.path) if set(options.compare) - set(_OF_RECORDINGS) else {}
-    for own, results in each:
-        report = results.report
-        levels = known | {"session": own[0].visit, "task": own[0].task}
+    measured = [(one, _measured(results, one)) for one, results in each]
+    for one, values in [*measured, *((one, _rated(one)) for one in everything)]:
+        levels = known | {"session": one.visit, "task": one.task}
         found.pieces += [
             Piece(first.participant, levels | {CONDITION: condition}, measures, count)
-            for condition, measures, count in [*_measured(results, own[0]), *_rated(own)]
+            for condition, measures, count in values
         ]
+    for _, results in each:
+        report = results.report
         found.facts += map(_without_model, report.facts)
         found.trials += report.trials
         found.responses += results.extra.get("responses", [])
@@ -97,17 +100,21 @@ def _without_model(facts: Facts) -> Facts:
 
 def _counted(recordings: list[Recording], notes: list[str]) -> list[Recording]:
     """A study repeats a run that was cut short, and only one of its attempts may count."""
-    study = recordings[0].session and recordings[0].session.study
-    if not study:
+    roles = [one.session.study.role for one in recordings if one.session and one.session.study]
+    if len(roles) < len(recordings):
         return recordings
-    if study.role != CONDITION:
-        return []
-    whole = [one for one in recordings if one.markers("trials_end")]
-    longest = max(recordings, key=lambda one: len(recorded_trials(one)))
-    counted = whole or ([longest] if recorded_trials(longest) else [])
+    notes += [
+        f"The ratings in {one.path.name} were given late, after an interruption."
+        for one, role in zip(recordings, roles, strict=True)
+        if role == RATING and one.markers("rating")
+    ]
+    attempts = [one for one, role in zip(recordings, roles, strict=True) if role == CONDITION]
+    whole = [one for one in attempts if one.markers("trials_end")]
+    begun = sorted(filter(recorded_trials, attempts), key=lambda one: -len(recorded_trials(one)))
+    counted = whole or begun[:1]
     notes += [
         f"{one.path.name} was cut short, and is not counted."
-        for one in recordings
+        for one in attempts
         if not any(one is other for other in counted)
     ]
     return counted
@@ -140,21 +147,20 @@ def _measured(results: Results, recording: Recording) -> list[tuple[str, dict[st
     return found
 
 
-def _rated(recordings: Sequence[Recording]) -> list[tuple[str, dict[str, float], int]]:
+def _rated(recording: Recording) -> list[tuple[str, dict[str, float], int]]:
     """A rating is of the conditions of the trials since the one before."""
     found = []
-    for recording in recordings:
-        conditions, is_rated = {recording.condition}, True
-        for event in recording.events:
-            if event.fields.get("event") == "onset":
-                own = joined_condition(recording, event.fields.get(CONDITION))
-                conditions, is_rated = {own} if is_rated else {own, *conditions}, False
-            elif event.name == "rating":
-                numbers = {k: float(v) for k, v in event.values.items() if _is_rating(k, v)}
-                if not recording.session and CONDITION in event.values:
-                    conditions = {str(event.values[CONDITION])}
-                found += [(condition, numbers, 0) for condition in sorted(conditions)]
-                is_rated = True
+    conditions, is_rated = {recording.condition}, True
+    for event in recording.events:
+        if event.fields.get("event") == "onset":
+            own = joined_condition(recording, event.fields.get(CONDITION))
+            conditions, is_rated = {own} if is_rated else {own, *conditions}, False
+        elif event.name == "rating":
+            numbers = {k: float(v) for k, v in event.values.items() if _is_rating(k, v)}
+            if not recording.session and CONDITION in event.values:
+                conditions = {str(event.values[CONDITION])}
+            found += [(condition, numbers, 0) for condition in sorted(conditions)]
+            is_rated = True
     return found
 
 

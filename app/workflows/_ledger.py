@@ -17,12 +17,16 @@ class Visit(BaseModel):
     label: str | None
     order: list[str]
     begun: dict[str, str] = {}  # each run's latest recording
+    late: dict[str, list[str]] = {}  # a condition's further recordings, which hold only ratings
     finished: list[str] = []
     models: dict[str, str] = {}  # that a run made
 
     @property
     def left(self) -> list[str]:
         return [name for name in self.order if name not in self.finished]
+
+    def recordings_of(self, key: str) -> list[str]:
+        return [self.begun[key], *self.late.get(key, [])] if key in self.begun else []
 
 
 class Ledger(BaseModel):

@@ -13,6 +13,7 @@ from flickerlab.app.core._log_file import keeping_log
 from flickerlab.app.core._naming import task_label
 from flickerlab.app.files._participants import TABLE, about_label, note_participant
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.files._recording import Event
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.offline._options import Options
 from flickerlab.app.workflows._analyze import analyze_and_report
@@ -23,9 +24,18 @@ from flickerlab.app.workflows._run import run_session
 from flickerlab.app.workflows._sitting import ONLY_FOR_USE, run_and_report, with_flags
 from flickerlab.protocols._base import PILOT_BREAK, BaseProtocol
 from flickerlab.protocols._files import builtin_files, changed, load_protocol
-from flickerlab.protocols._study import CALIBRATION, CONDITION, PRACTICE, Study, StudyRun
+from flickerlab.protocols._study import (
+    CALIBRATION,
+    CONDITION,
+    PRACTICE,
+    RATING,
+    Rating,
+    Study,
+    StudyRun,
+)
 
 _NONE = "none"
+_UNINTERRUPTED = ("finished", "unfinished")  # of the ways that a run ends
 _NOT_FOR_STUDIES = ("then", "calibrate", "save_model", "block")
 _OF_SPELLERS = ("text", "predict", "words")
 
@@ -162,7 +172,7 @@ class _Sitting:
         steps = _Steps(study, flags).of_session(self.visit.order)
         first = options.seed + len(steps) * self._ledger.visits.index(self.visit)
         self._seeds = {step.key: first + at for at, step in enumerate(steps)}
-        self.steps = [step for step in steps if step.key not in self.visit.finished]
+        self.steps = [self._rest_of(step) for step in steps if step.key not in self.visit.finished]
         if not self.visit.left:
             raise FlickerlabError(
                 f"{options.participant} has finished the session {self.visit.label}. Give another "
@@ -185,14 +195,30 @@ class _Sitting:
             seed=options.seed,
         )
         for visit in ledger.visits:
-            for name in (name for name in visit.left if name in visit.begun):
-                if _has_all_trials(self._path.parent / visit.begun[name]):
-                    visit.finished.append(name)  # it was killed before it could note that
+            # A run may have been killed before it could note that.
+            visit.finished += [name for name in visit.left if self._unrated(visit, name) == {}]
         return ledger
+
+    def _unrated(self, visit: Visit, key: str) -> dict[str, Rating] | None:
+        """The ratings that a run still lacks. None while it lacks trials."""
+        paths = [self._path.parent / name for name in visit.recordings_of(key)]
+        if not (paths and _markers(paths[0], "trials_end")):
+            return None
+        given = {name for path in paths for one in _markers(path, "rating") for name in one.fields}
+        asked = self._study.ratings if key in visit.order else {}
+        return {name: rating for name, rating in asked.items() if name not in given}
+
+    def _rest_of(self, step: _Step) -> _Step:
+        """Trials that are complete are not done again."""
+        if ratings := self._unrated(self.visit, step.key):
+            return replace(
+                step, run=step.run.model_copy(update={"role": RATING, "ratings": ratings})
+            )
+        return step
 
     def play(self, step: _Step) -> bool:
         """Whether the session can go on."""
-        is_first, options = not self.runs, self._options
+        is_first, options = all(run["role"] == RATING for run in self.runs), self._options
         pause = min(self._study.breaks, PILOT_BREAK) if options.pilot else self._study.breaks
         opening = self._study.instructions if is_first else []
         ahead = {
@@ -208,7 +234,7 @@ class _Sitting:
             protocol, options = step.prepared(**flags)
         say(f"{self._study.name}: {step.run.condition or step.key}")
         outcome = self._run(step, protocol, options)
-        self._is_warned |= protocol.flickers
+        self._is_warned |= protocol.flickers and step.run.role != RATING
         self.runs.append(
             {"condition": step.run.condition or None, "role": step.run.role, **outcome}
         )
@@ -220,7 +246,7 @@ class _Sitting:
                 return False
             self.visit.finished.append(step.key)
         self._save()
-        return outcome["ended"] in ("finished", "unfinished")
+        return outcome["ended"] in _UNINTERRUPTED
 
     def _model_flags(self, step: _Step) -> dict[str, Any]:
         """Every condition starts from one model, unless the study carries learning over."""
@@ -240,7 +266,10 @@ class _Sitting:
         ) -> Finished:
             def on_recording(path: Path) -> None:
                 open_log(path)
-                self.visit.begun[step.key] = self._noted(path)
+                if step.run.role == RATING:
+                    self.visit.late.setdefault(step.key, []).append(self._noted(path))
+                else:
+                    self.visit.begun[step.key] = self._noted(path)
                 self._save()
                 if not self.runs:
                     self._note_answers()
@@ -248,12 +277,13 @@ class _Sitting:
             finished = run_session(
                 protocol, options, on_recording, [] if self.runs else self._plans
             )
-            if step.run.role != CALIBRATION and _has_all_trials(finished.path):
+            is_done = finished.reason in _UNINTERRUPTED or self._unrated(self.visit, step.key) == {}
+            if is_done and step.run.role != CALIBRATION:
                 self.visit.finished.append(step.key)
                 self._save()
             return finished
 
-        if step.run.role != PRACTICE:
+        if step.run.role not in (PRACTICE, RATING):
             return run_and_report(protocol, options, play, opens_report=False)
         with keeping_log() as open_log:
             finished = play(protocol, options, open_log)
@@ -287,16 +317,17 @@ class _Sitting:
         """This participant's conditions, in all their sessions."""
         visits: Sequence[Visit] = self._ledger.visits
         folder = self._path.parent
-        paths = [folder / v.begun[name] for v in visits for name in v.order if name in v.finished]
+        finished = [(v, name) for v in visits for name in v.order if name in v.finished]
+        paths = [folder / one for visit, name in finished for one in visit.recordings_of(name)]
         stem = folder / f"{folder.name}_task-{task_label(self._study.name)}"
         return analyze_and_report(paths, Options(compare=[CONDITION]), stem)
 
 
-def _has_all_trials(path: Path) -> bool:
+def _markers(path: Path, event: str) -> list[Event]:
     try:
-        return bool(read_recording(path).markers("trials_end"))
+        return read_recording(path).markers(event)
     except FlickerlabError:  # it ended before its first sample
-        return False
+        return []
 
 
 def _checked_answers(study: Study, given: Mapping[str, str]) -> dict[str, str]:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from flickerlab.app.files._reader import read_recording
+from flickerlab.app.live.conductors._rating import Scale
 from flickerlab.app.workflows._ledger import next_free_code, progress_lines
 from flickerlab.protocols._files import load_file
 from flickerlab.protocols._study import balanced_row
@@ -128,6 +129,46 @@ def test_after_an_escape_it_goes_on_at_the_unfinished_run_and_counts_that_once()
     assert [row["trials"] for row in found["comparison"]["rows"]] == [2, 2]
     assert any("run-01_eeg.xdf was cut short, and is not counted" in n for n in found["cautions"])
     assert "has finished" in refusal("run", "lab/study.toml", "--participant", "01", *SIMULATED)
+
+
+@pytest.mark.parametrize("cut", [0, 1], ids=["first", "last"])
+def test_ratings_that_were_cut_off_are_asked_for_and_no_trial_is_done_again(cut, monkeypatch):
+    monkeypatch.setattr("webbrowser.open", lambda _: None)
+    study(TWO + RATING + '[ratings.effort]\nquestion = "How hard?"\n', keys='instructions = "One"')
+    answers = ["2", "3", "4", "5"]
+    answers.insert(2 * cut + 1, "escape")
+    draw, typed = Scale.draw, {}
+
+    def answering(scale, refresh):
+        if scale not in typed:
+            typed[scale] = answers.pop(0)
+        draw(scale, refresh)
+
+    def attended():
+        keys = itertools.cycle([lambda: ["space"], lambda: [*typed.values()][-1:]])
+        typed.clear()
+        with virtual_world(keys=lambda _: next(keys)()):
+            return result("run", "lab/study.toml", "--participant", "01", *SIMULATED)
+
+    monkeypatch.setattr(Scale, "draw", answering)
+    stopped, resumed = attended(), attended()
+    assert stopped["ended"] == "escape" and resumed["ended"] == "finished"
+    assert conditions_of(stopped) + conditions_of(resumed) == ["Full", "low 0.3"]
+    # The questions show no flicker, so the next run still begins as a first one does.
+    for run in resumed["runs"]:
+        recording = read_recording(run["recording"])
+        assert recording.markers("warning_acknowledged") and recording.session.study.instructions
+    result("export", "recordings", "--format", "bids", "--out", "bids")
+    assert validator_errors("bids") == []
+    for found in (resumed, result("analyze", "recordings"), result("analyze", "bids")):
+        rows = found["comparison"]["rows"]
+        assert [(row["trials"], row["comfort"], row["effort"]) for row in rows] == [
+            (2, 2, 3),
+            (2, 4, 5),
+        ]
+        assert sum("were given late" in note for note in found["cautions"]) == 1
+        assert not any("cut short" in note for note in found["cautions"])
+    assert len(result("analyze", "recordings", "--compare", "none")["trials"]) == 4
 
 
 def test_sessions_share_out_the_conditions_and_a_pilot_takes_no_order():

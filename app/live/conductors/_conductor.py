@@ -18,7 +18,7 @@ from flickerlab.app.live.display._monitor import show_signal
 from flickerlab.app.live.display._stage import Draw, Interrupted, Stage, Stopped
 from flickerlab.protocols._base import PlannedTrial
 from flickerlab.protocols._keys import in_language
-from flickerlab.protocols._study import PRACTICE, StudyRun
+from flickerlab.protocols._study import PRACTICE, RATING, StudyRun
 from flickerlab.stimuli._canvas import AMBER, GREY
 
 _UNATTENDED_READING = 2.0
@@ -61,31 +61,17 @@ class Conductor(Bookkeeper):
 
         That is "finished", "unfinished", "escape", "signal" or "failure".
         """
-        stage = self.stage
+        stage, study = self.stage, session.study
         try:
-            self.prepare(planned)
-            self.canvas.discard()
-            breaks = planned[-1].block - planned[0].block
-            stage.mark("run_start", trials=len(planned), break_seconds=breaks * self.break_seconds)
-            if check_signal:
-                self._check_signal()
-            self._introduce(session)
-            self._instruct(planned[0].block)
-            stage.begun = True
-            if stage.link.typist:
-                stage.link.typist.step_back(self.canvas.window)
-            for block, trials in itertools.groupby(planned, lambda trial: trial.block):
-                if block != planned[0].block:
-                    self._take_break(block)
-                for trial in self.ordered(trials):
-                    while not self._attempt(trial):
-                        pass
-                stage.mark("block_end", block=block)
-            reason = "finished" if self.has_reached_goal() else "unfinished"
-            if session.study:
-                stage.mark("trials_end")
+            if study and study.role == RATING:
+                stage.mark("run_start", trials=0, break_seconds=0)
+                self._have_read(partial(self._draw_page, self.words["late_rating"]))
+                reason = "finished"
+            else:
+                reason = self._run_trials(planned, session, check_signal=check_signal)
+            if study:
                 stage.show()
-                self._ask_for_ratings(session.study, session)
+                self._ask_for_ratings(study, session)
         except (Stopped, KeyboardInterrupt) as stop:
             reason = str(stop) or "escape"
         except Exception as error:
@@ -96,13 +82,39 @@ class Conductor(Bookkeeper):
         self.abort(reason)
         stage.mark("run_end", reason=reason)
         stage.show()  # a blank frame first: it needs no preparation, so flicker ends at once
-        is_last = not session.study or session.study.is_last
+        is_last = not study or study.is_last
         if reason in ("finished", "unfinished") and is_last:
             try:
                 stage.play(self.screen("end"), _END_SCREEN, interruptible=False)
             except (Stopped, KeyboardInterrupt):
                 self.canvas.discard()
         return reason
+
+    def _run_trials(
+        self, planned: Sequence[PlannedTrial], session: SessionInfo, *, check_signal: bool
+    ) -> str:
+        stage = self.stage
+        self.prepare(planned)
+        self.canvas.discard()
+        breaks = planned[-1].block - planned[0].block
+        stage.mark("run_start", trials=len(planned), break_seconds=breaks * self.break_seconds)
+        if check_signal:
+            self._check_signal()
+        self._introduce(session)
+        self._instruct(planned[0].block)
+        stage.begun = True
+        if stage.link.typist:
+            stage.link.typist.step_back(self.canvas.window)
+        for block, trials in itertools.groupby(planned, lambda trial: trial.block):
+            if block != planned[0].block:
+                self._take_break(block)
+            for trial in self.ordered(trials):
+                while not self._attempt(trial):
+                    pass
+            stage.mark("block_end", block=block)
+        if session.study:
+            stage.mark("trials_end")
+        return "finished" if self.has_reached_goal() else "unfinished"
 
     def screen(self, title: str, body: str = "", hint: str = "", **style: Any) -> Draw:
         """A scene of words, given by their keys or as they are."""
@@ -141,21 +153,17 @@ class Conductor(Bookkeeper):
 
     def _ask_for_ratings(self, study: StudyRun, session: SessionInfo) -> None:
         """With nobody at the keyboard, only a simulated participant answers, and by lot."""
-        answers, lots = {}, random.Random(f"{session.seed} {session.participant}")
-        try:
-            for name, rating in study.ratings.items():
-                scale = Scale(self.stage, rating, session.language)
-                if self.attended:
-                    self.stage.play(scale.draw, READING, interruptible=False)
-                    self.stage.play(scale.draw, until=scale.is_answered, interruptible=False)
-                    answers[name] = scale.chosen
-                elif session.simulated:
-                    answers[name] = lots.randint(1, rating.points)
-                else:
-                    warn(f"With --yes nobody is asked, so the rating {name} is missing.")
-        finally:
-            if answers:
-                self.stage.mark("rating", **answers)
+        lots = random.Random(f"{session.seed} {session.participant}")
+        for name, rating in study.ratings.items():
+            scale = Scale(self.stage, rating, session.language)
+            if self.attended:
+                self.stage.play(scale.draw, READING, interruptible=False)
+                self.stage.play(scale.draw, until=scale.is_answered, interruptible=False)
+                self.stage.mark("rating", **{name: scale.chosen})
+            elif session.simulated:
+                self.stage.mark("rating", **{name: lots.randint(1, rating.points)})
+            else:
+                warn(f"With --yes nobody is asked, so the rating {name} is missing.")
 
     def _take_break(self, block: int) -> None:
         say(f"Break before block {block}.")
