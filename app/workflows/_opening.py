@@ -118,10 +118,14 @@ def _offer(path: Path, options: RunOptions) -> bool:
 
 @dataclass(frozen=True)
 class Finished:
-    path: Path
+    paths: Sequence[Path]  # several, if an endless run went on for long
     reason: str
     failure: str | None
     attended: bool
+
+    @property
+    def path(self) -> Path:
+        return self.paths[-1]
 
 
 @dataclass(frozen=True)
@@ -180,7 +184,7 @@ class Opened:
         """Ask once the link is closed, since closing can fail too."""
         link = self.link
         reason = "failure" if link.failure else reason
-        return Finished(link.path, reason, link.failure, link.is_attended)
+        return Finished(link.paths, reason, link.failure, link.is_attended)
 
 
 def open_session(

@@ -5,6 +5,7 @@ import webbrowser
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._trials import recorded_trials, typed_text
+from flickerlab.app.offline._trials import recorded_selections, recorded_trials, typed_text
 from flickerlab.app.paradigms._paradigm import paradigm_of
 from flickerlab.app.workflows._analyze import calibrate_and_save, report_run, save_learned
 from flickerlab.app.workflows._monitor_centre import monitor_changes
@@ -265,6 +266,11 @@ def run_and_report(
 def _conclude(finished: Finished, protocol: BaseProtocol, options: RunOptions) -> dict[str, Any]:
     """Make the report, and any model."""
     print(f"Recording: {finished.path}")
+    if len(finished.paths) > 1:
+        say(
+            f"The report is of the last of {len(finished.paths)} recordings. For all of them, "
+            f"analyse {finished.path.parent}."
+        )
     try:
         recording = read_recording(finished.path)
         results = report_run(recording, options.decoder_file)
@@ -288,7 +294,10 @@ def _conclude(finished: Finished, protocol: BaseProtocol, options: RunOptions) -
             warn(f"No model was made. {error}")
     elif options.save_model and not options.pilot:
         try:
-            results |= save_learned(recording, results["accuracy"])
+            # A day may end with hours of sleep, and replaying all of it would take too long.
+            parts = chain([recording], map(read_recording, finished.paths[:-1]))
+            busiest = max(parts, key=lambda part: len(recorded_selections(part)))
+            results |= save_learned(busiest, results["accuracy"])
             if doubt := load_model(Path(results["model"])).doubt:
                 warn(
                     f"This model will not be used by default, as {doubt}. To use it all the same, "

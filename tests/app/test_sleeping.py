@@ -125,6 +125,14 @@ def test_a_long_run_goes_on_in_new_files_and_the_last_has_the_whole_text(monkeyp
 
 
 @pytest.mark.slow
+def test_a_day_that_ends_asleep_keeps_what_was_learned(monkeypatch):
+    monkeypatch.setattr(_link, "FILE_SECONDS", 60.0)
+    outcome = spelt("THIS IS IT|<sleep>|<130 s>", "--save-model")
+    assert not outcome["selections"]
+    assert outcome["model_is_default"] and "run-01" in outcome["model"]
+
+
+@pytest.mark.slow
 def test_a_p300_speller_wakes_by_counted_flashes():
     recording = read_recording(
         Path(spelt("HELLO|<sleep>|<30 s>|HELLO U", protocol="p300-speller")["recording"])

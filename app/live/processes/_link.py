@@ -64,7 +64,7 @@ class Link:
         self.commands: CommandSender | None = None
         self.voice: Voice | None = None
         self.typist: Typist | None = None
-        self.path = Path()  # of the recording that is being written
+        self.paths: list[Path] = []  # of the run's recordings; the last is being written
         self._inbox: Inbox = SimpleQueue()
         self._answers: dict[type, Any] = {}
         self._recorder = Child(
@@ -112,7 +112,7 @@ class Link:
         self._await(messages.FileOpened)
         self.decoding &= self._await(messages.Ready).decodes
         self._stem, self._file_began = stem, pylsl.local_clock()
-        return self.path
+        return self.paths[0]
 
     @property
     def file_seconds_left(self) -> float:
@@ -214,7 +214,8 @@ class Link:
                 self.notes.append(message.text)
                 say(f"Note: {message.text}")
             case messages.FileOpened():
-                self.path, self._answers[messages.FileOpened] = message.path, message
+                self.paths.append(message.path)
+                self._answers[messages.FileOpened] = message
             case messages.Flowing():
                 self.flowing = message.flowing
                 say("The EEG is back." if self.flowing else "Warning: the EEG stream has stopped.")
