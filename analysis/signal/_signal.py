@@ -16,7 +16,7 @@ from flickerlab.analysis.signal._timeline import Timeline
 
 MAX_DECODED = 256
 _SETTLE = 0.25  # s for the filters to forget a gap
-_RESTART_GAP = 0.5  # s; over a longer gap the offset may have moved
+RESTART_GAP = 0.5  # s; over a longer gap the offset may have moved
 _CHECK_SECONDS = 1.0
 _PROBATION = (6.0, 40.0)  # s
 
@@ -110,7 +110,8 @@ class Signal:
     def intact_from(self) -> int:
         """The first sample from which the signal is unbroken up to now."""
         gap = self._timeline.last_gap
-        breaks = [at for at in (gap.index if gap else None, self._last_damage) if at is not None]
+        lost_at = gap.index if gap and gap.index != self._epoch_start else None
+        breaks = [at for at in (lost_at, self._last_damage) if at is not None]
         settled = max(breaks) + round(_SETTLE * self.sfreq) if breaks else 0
         first = max(settled, self._times.start, self._epoch_start)
         return first if len(self._usable) else self.count
@@ -162,7 +163,7 @@ class Signal:
         times = self._timeline.advance(stamps)
         block = self._hold_finite(block)
         gap = self._timeline.last_gap
-        if gap and gap.index >= start and gap.seconds > _RESTART_GAP:
+        if gap and gap.index >= start and gap.seconds > RESTART_GAP:
             if gap.index > start:
                 self._filtered.append(self._filter(block[:, : gap.index - start]))
             self._filter.restart()

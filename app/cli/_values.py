@@ -109,7 +109,7 @@ def targets(text: str) -> dict[str, float]:
 def event_columns(text: str) -> dict[str, str]:
     pairs = [[part.strip() for part in pair.split("=", 1)] for pair in names(text)]
     roles = [pair[0] for pair in pairs if len(pair) == 2]
-    times = [role for role in roles if role in ("time", "seconds", "ms", "samples")]
+    times = [role for role in roles if role in ("time", "seconds", "ms", "samples", "recorded")]
     if len(times) > 1 or len(times) + len({"name", "duration"} & {*roles}) < len(pairs):
         raise ArgumentTypeError(
             "give time=COLUMN, name=COLUMN or duration=COLUMN, each by its title or number. In "

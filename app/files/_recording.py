@@ -9,12 +9,13 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
 from flickerlab.analysis._types import Array
+from flickerlab.analysis.signal._signal import RESTART_GAP
 from flickerlab.analysis.signal._timeline import Gap, sample_times
 from flickerlab.app.core._channels import EEG, Channel
 from flickerlab.app.core._session import SessionInfo
@@ -91,6 +92,7 @@ class Recording:
     matrix: tuple[int, int] | None = None  # a P300 speller's columns and rows, if the file says
     clock: tuple[float, float] | None = None  # the file's own time at our 0, and its unit in s
     first_sample: int = 0  # the number that MNE gives it
+    splicing: Literal["dated", "undated"] | None = None  # if it lays paused parts end to end
 
     def check_rate(self) -> None:
         if not _RATES[0] < self.sfreq <= _RATES[1]:
@@ -158,6 +160,11 @@ class Recording:
     @property
     def gaps(self) -> list[Gap]:
         return self._timeline[1]
+
+    @property
+    def resumptions(self) -> list[int]:
+        """The first sample after each pause. Flickerlab itself records through its pauses."""
+        return [] if self.session else [gap.index for gap in self.gaps if gap.seconds > RESTART_GAP]
 
     @property
     def missing_at_end(self) -> float:

@@ -104,7 +104,7 @@ def _missing_eeg(recording: Recording) -> list[str]:
     if not len(holes):
         return []
     times = np.sort([event.time for event in recording.events])
-    events = np.diff(np.searchsorted(times, holes, side="right")).sum()
+    events = np.diff(np.searchsorted(times, holes + np.array([0.5, -0.5]) / recording.sfreq)).sum()
     note = f"{np.diff(holes).sum():.0f} s of EEG are missing, and {events} events have none."
     if recording.missing_at_end:
         note += f" The EEG stopped for good {recording.missing_at_end:.0f} s before the end."

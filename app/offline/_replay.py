@@ -32,7 +32,9 @@ def run_through(
         for marker in (event for event in recording.events if event.fields):
             selector.hear(marker.fields, marker.time)
     updates = []
-    for start, stop in itertools.pairwise([0, *recording.epoch_starts[1:], len(recording.stamps)]):
+    # Some labs record only during their trials, so EEG counts from where it resumes.
+    starts = recording.epoch_starts or [0, *recording.resumptions]
+    for start, stop in itertools.pairwise([*starts, len(recording.stamps)]):
         selector.signal.begin_epoch()
         for at in range(start, stop, _PIECE):
             piece = slice(at, min(at + _PIECE, stop))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
+from flickerlab.analysis._types import Array
 from flickerlab.app.core._channels import EEG, pick
 from flickerlab.app.core._model import Model
 from flickerlab.app.files._reader import read_recording
@@ -25,6 +26,7 @@ from flickerlab.app.offline._trials import Trial, flag_gaps, recorded_trials, tr
 
 _REPEATED_WITHIN = 0.02  # s
 _MISSED_CYCLES, _SHORTEST_TRAIN = 3.5, 5
+_USUAL_SHARE = 0.9  # of the median length
 _LONGEST_CUE = 2.0  # s
 _ROOM_AFTER_CUE = 2.5  # times its duration
 
@@ -47,7 +49,7 @@ def event_trials(
     end = recording.times[-1] + 1 / recording.sfreq
     if recording.epoch_starts:  # whatever the flags say, a trial ends with its epoch
         seconds = min(seconds or np.inf, *(event.lasts for event in events))
-    room = np.diff([*(event.time for event in events), end])
+    room = _room_after(recording, np.array([event.time for event in events]), end)
     trials = [
         trial_at(
             recording,
@@ -60,6 +62,17 @@ def event_trials(
     ]
     flag_gaps(recording, trials)
     return trials
+
+
+def _room_after(recording: Recording, onsets: Array, end: float) -> Array:
+    """Until the next onset. A pause ends a trial that has had the usual time."""
+    room = np.diff([*onsets, end])
+    if not (len(onsets) and recording.resumptions):
+        return room
+    last_samples = recording.times[np.subtract(recording.resumptions, 1)]
+    pauses = np.append(last_samples + 1 / recording.sfreq, np.inf)
+    unbroken = np.minimum(room, pauses[np.searchsorted(pauses, onsets)] - onsets)
+    return np.where(unbroken >= _USUAL_SHARE * np.median(unbroken), unbroken, room)
 
 
 def _spell_as(recording: Recording, names: Sequence[str]) -> None:

@@ -158,7 +158,9 @@ def flags_by_number(recording: Recording) -> dict[int, list[str]]:
 
 def flag_gaps(recording: Recording, trials: list[Trial]) -> None:
     """Flag the trials during which samples were lost, and then those that are to be left out."""
-    starts, ends = (recording.holes - recording.start).T
+    # A trial may end with the last sample before a hole, or begin with the first after it.
+    inward = np.array([1.5, -0.5]) / recording.sfreq
+    starts, ends = (recording.holes + inward - recording.start).T
     for trial in trials:
         first = np.searchsorted(ends, trial.onset)
         if first < len(ends) and starts[first] < trial.onset + trial.seconds:

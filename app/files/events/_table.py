@@ -15,6 +15,7 @@ from flickerlab.analysis._types import Array
 from flickerlab.app.files._recording import Event, Recording
 
 SECONDS, MILLISECONDS, SAMPLES = "seconds", "ms", "samples"
+RECORDED = "recorded"  # seconds of EEG, in which pauses do not count
 Choice = Mapping[str, str]  # `--event-columns`: the title or the number of each role's column
 NO_CHOICE: Choice = {}
 
@@ -147,7 +148,7 @@ class EventTable:
         return bool(is_length and onsets.rises and not (codes.title or lengths.rises))
 
     def _reading(self) -> _Reading | None:
-        for role in {"time", *_UNITS} & self.choice.keys():
+        for role in {"time", RECORDED, *_UNITS} & self.choice.keys():
             return self._best([self._chosen(role)], None if role == "time" else role)
         numeric = [column for column in self.columns if len(column.known)]
         fullest = max((len(column.known) for column in numeric), default=0)
@@ -198,11 +199,20 @@ class EventTable:
     def _readings(self, column: Column, unit: str | None) -> list[_Reading]:
         """Those that its title allows. Samples or ms are supposed only if they reach far."""
         recording, values = self.recording, column.known
+        if unit == RECORDED:
+            return [self._without_pauses(column, RECORDED, 1.0)]
+        may_skip_pauses = recording.splicing == "dated" and not (
+            unit or column.is_called(_PSYCHOPY)
+        )
         unit = unit or next((name for name, said in _UNITS.items() if column.is_called(said)), None)
         readings = []
         for name, step in ((SECONDS, 1.0), (MILLISECONDS, 1e-3)):
             times = recording.start + values * step
             readings.append(_Reading(column, name, f"{name} from the first sample", times, step))
+        if recording.splicing == "undated":  # nothing can have counted our stand-in for a pause
+            readings = [self._without_pauses(column, one.unit, one.step) for one in readings]
+        if may_skip_pauses and unit in (None, SECONDS):
+            readings.append(self._without_pauses(column, RECORDED, 1.0))
         origin, step = recording.clock or (0, 0)
         if origin and unit != SAMPLES and column.title.lower() != "onset":
             times = (values - origin) * step
@@ -212,12 +222,17 @@ class EventTable:
         if unit == SAMPLES or column.is_called("latenc") or not (values % 1).any():
             readings.append(self._as_samples(column))
         if unit or self._is_mne:
-            return [reading for reading in readings if reading.unit == (unit or SAMPLES)]
+            return [one for one in readings if one.unit in (unit or SAMPLES, RECORDED)]
         is_plain = len(values) < 2 or (column.rises and (column.title or len(self.columns) < 4))
         wide = [one for one in readings if self._reach(one) > _WIDE and self._is_within(one, 0.95)]
         wide = wide if len(values) > 1 else []
         likely = [*wide, readings[0]] if is_plain else wide
         return [replace(one, is_likely=one in likely) for one in readings]
+
+    def _without_pauses(self, column: Column, unit: str, step: float) -> _Reading:
+        times = self.recording.time_at(column.known * step * self.recording.sfreq)
+        name = SECONDS if step == 1 else MILLISECONDS
+        return _Reading(column, unit, f"{name} of EEG, without the pauses", times, step)
 
     def _as_samples(self, column: Column) -> _Reading:
         """MNE's own arrays count as it does, from the start of the acquisition."""

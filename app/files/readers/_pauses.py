@@ -22,7 +22,8 @@ def with_pauses(recording: Recording) -> Recording:
     found = _of_edf(recording)
     if recording.epoch_starts or not (found or mark in recording.event_counts):
         return recording
-    stamps, notes = found or (_of_segments(recording, mark), [])
+    began = {} if found else _dates_of_segments(recording)
+    stamps, notes = found or (_of_segments(recording, mark, began), [])
     pauses = np.append(stamps - recording.stamps, stamps[-1] - recording.stamps[-1])
 
     def moved(events: list[Event]) -> list[Event]:
@@ -37,17 +38,24 @@ def with_pauses(recording: Recording) -> Recording:
     if notes and recording.event_grounds[:1] == ["its annotations"]:  # whose times are true
         of_columns = [event for own in sources.values() for event in own]
         events = notes + [event for event in events if event in of_columns]
-    return replace(recording, stamps=stamps, events=events, sources=sources)
+    paused = replace(recording, stamps=stamps, events=events, sources=sources)
+    if paused.gaps:
+        paused.splicing = "dated" if found or len(set(began.values())) > 1 else "undated"
+    return paused
 
 
-def _of_segments(recording: Recording, mark: str) -> Array:
-    """A BrainVision segment may say when it began."""
+def _dates_of_segments(recording: Recording) -> dict[int, datetime]:
+    """By its first sample, a BrainVision segment may say when it began."""
     began = {}
     with contextlib.suppress(OSError, ValueError):
         for sample, date in _DATED_SEGMENT.findall(
             recording.path.with_suffix(".vmrk").read_bytes()
         ):
             began[int(sample) - 1] = datetime.strptime(date.decode(), "%Y%m%d%H%M%S%f")
+    return began
+
+
+def _of_segments(recording: Recording, mark: str, began: dict[int, datetime]) -> Array:
     firsts = {recording.index_at(event.time) for event in recording.events if event.name == mark}
     stamps, last = recording.stamps.copy(), 0
     for first in sorted(firsts - {0}):

@@ -7,6 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pandas as pd
+import pybv
 import pytest
 import scipy.io
 
@@ -141,6 +142,54 @@ def test_brainvisions_segments_are_gaps(labels, has_dates):
     trials = analyzed(f"paused.vhdr {labels}")["trials"]
     assert [n for n, trial in enumerate(trials) if "lost samples" in trial["flags"]] == [5, 11, 17]
     assert all(trial["selected"] == trial["label"] for trial in trials if not trial["flags"])
+
+
+def samples_of_table(name, onsets, **hints):
+    pd.DataFrame({"onset": onsets, "label": "go"}).to_csv("table.csv", index=False)
+    read = read_recording(name, events="table.csv", **hints)
+    return [read.index_at(event.time) for event in read.events]
+
+
+@pytest.mark.parametrize("has_dates", [True, False])
+def test_a_table_in_seconds_keeps_its_places_in_a_paused_recording(has_dates):
+    if not has_dates:
+        marks = Path("paused.vmrk").read_text(encoding="utf-8")
+        Path("paused.vmrk").write_text(marks.replace(",0,20200101", ",0,"), encoding="utf-8")
+    samples = list(range(400, 15000, 1000))
+    assert samples_of_table("paused.vhdr", np.divide(samples, 128)) == samples
+    if has_dates:
+        assert (
+            samples_of_table("paused.vhdr", read_recording("paused.vhdr").times[samples]) == samples
+        )
+
+
+def test_a_table_that_fits_with_and_without_the_pause_is_refused_until_one_is_chosen():
+    name, onsets = "paused_edf_plus_d.edf", [10, 50, 90, 110]
+    rate = read_recording(name).sfreq
+    for way, seconds in {"seconds": [10, 50, 70, 90], "recorded": onsets}.items():
+        found = samples_of_table(name, onsets, event_columns={way: "onset"})
+        assert found == [rate * one for one in seconds]
+    assert "seconds=onset or recorded=onset" in refusal("info", name, "--events", "table.csv")
+    assert info(f"{name} --events table.csv --event-columns recorded=onset")["events"] == {"go": 4}
+
+
+@pytest.mark.parametrize("lead", [0, 16])
+def test_a_recording_with_a_segment_for_each_trial_is_decoded_whole(lead):
+    labels, length = list("123") * 4, 4 * SFREQ
+    raw = mne.io.read_raw(flicker_file("x_raw.fif", labels, lasts=4, pause=0), verbose="error")
+    data = raw.get_data()[:, 2 * SFREQ :][:, : len(labels) * length]
+    marks = [
+        {"onset": number * length + lead, "description": int(label)}
+        for number, label in enumerate(labels)
+    ]
+    named = {"sfreq": SFREQ, "ch_names": raw.ch_names, "fname_base": "parts", "folder_out": "."}
+    pybv.write_brainvision(data=data, events=marks, **named)
+    with Path("parts.vmrk").open("a", encoding="utf-8") as file:
+        file.writelines(f"Mk{20 + n}=New Segment,,{n * length + 1},1,0\n" for n in range(1, 12))
+    outcome = analyzed("parts.vhdr --targets 1=13,2=17,3=21")
+    assert (info("parts.vhdr")["gaps"], right(outcome)) == (11, (12, 12))
+    assert not any(trial["flags"] for trial in outcome["trials"])
+    assert any("and 0 events have none" in note for note in outcome["cautions"])
 
 
 def codes_of(*held):
