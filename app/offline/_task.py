@@ -25,7 +25,7 @@ from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._trials import Trial, flag_gaps, recorded_trials, trial_at
 
 _REPEATED_WITHIN = 0.02  # s
-_MISSED_CYCLES, _SHORTEST_TRAIN = 3.5, 5
+MISSED_CYCLES, SHORTEST_TRAIN = 3.5, 5
 _USUAL_SHARE = 0.9  # of the median length
 _LONGEST_CUE = 2.0  # s
 _ROOM_AFTER_CUE = 2.5  # times its duration
@@ -88,10 +88,10 @@ def _join_cycles(recording: Recording, targets: Mapping[str, float]) -> None:
     trains: dict[str, list[list[Event]]] = {name: [] for name in targets}
     for event in (event for event in recording.events if event.name in targets):
         own = trains[event.name]
-        if not own or event.time - own[-1][-1].time > _MISSED_CYCLES / targets[event.name]:
+        if not own or event.time - own[-1][-1].time > MISSED_CYCLES / targets[event.name]:
             own.append([])
         own[-1].append(event)
-    long = [train for own in trains.values() for train in own if len(train) >= _SHORTEST_TRAIN]
+    long = [train for own in trains.values() for train in own if len(train) >= SHORTEST_TRAIN]
     if not long:
         return
     joined = {id(event) for train in long for event in train}

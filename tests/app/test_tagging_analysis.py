@@ -60,6 +60,31 @@ def test_two_conditions_have_their_amplitudes_in_the_json_and_the_csv():
     assert saved == pytest.approx(amplitudes, rel=1e-5)
 
 
+@pytest.mark.parametrize("tags", [[6], [6, 1.2]])
+@pytest.mark.parametrize("starts", [("a", "b"), ()])
+def test_a_pulse_on_each_picture_makes_one_trial_of_a_sequence(starts, tags):
+    eeg = tagged_eeg({}, seconds=70)
+    events = [(at, 0, name) for at, name in zip((5, 35), starts, strict=False)]
+    for at in (5, 35):
+        eeg[:, at * SFREQ : (at + 20) * SFREQ] += 2 * np.sin(
+            2 * np.pi * 6 * np.arange(5000) / SFREQ
+        )
+        events += [(at + n / 6, 0, "face" if n % 5 == 4 else "thing") for n in range(120)]
+    found = analyze(raw_of(eeg, events), tags=tags)
+    rows = {row["condition"]: row for row in found["responses"] if row["tag"] == 6}
+    trials = {name: row["trials"] for name, row in rows.items()}
+    assert trials == (dict.fromkeys(starts, 1) or {"thing": 2})
+    assert [row["amplitude"] for row in rows.values()] == pytest.approx([2] * len(rows), rel=0.1)
+
+
+@pytest.mark.parametrize(("step", "seconds"), [(2, [40] * 3), (30, [30] * 4)])
+def test_trials_that_would_overlap_use_their_eeg_once(step, seconds):
+    events = [(at, 0, "tick") for at in range(0, 120, step)]
+    found = analyze(raw_of(tagged_eeg({}, seconds=120), events), tags=[6, 7, 8, 9], seconds=40)
+    assert [trial["seconds"] for trial in found["trials"]] == pytest.approx(seconds)
+    assert found["verdict"] == "No response detected"
+
+
 def test_the_channels_choose_the_amplitude_and_not_the_test():
     eeg = tagged_eeg({})
     eeg[1] = tagged_eeg({9: 2})[1]

@@ -7,16 +7,28 @@ from fractions import Fraction
 import numpy as np
 
 from flickerlab.analysis._errors import FlickerlabError
-from flickerlab.app.files._recording import GAP, PADDING, Recording
+from flickerlab.app.files._recording import GAP, PADDING, Event, Recording
 from flickerlab.app.files.events._meaning import END
+from flickerlab.app.files.events._sources import listed
+from flickerlab.app.offline._job import FRAME_SLACK
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._task import Task, channels_of, rejoined, task_by_events, task_of
+from flickerlab.app.offline._task import (
+    MISSED_CYCLES,
+    SHORTEST_TRAIN,
+    Task,
+    channels_of,
+    rejoined,
+    task_by_events,
+    task_of,
+)
 from flickerlab.app.offline._trials import NOT_DECODED, Trial, flag_gaps, joined_condition, trial_at
 from flickerlab.protocols._tagging import ALL
 from flickerlab.stimuli._flicker import Flicker
 
 _SAME_RATE = 2e-4  # as a share, where one was copied with four digits
 _FEWEST_FRAMES = 120
+_USUAL_ODDBALL = 1.2  # Hz; it may have pulses even where its tag is not asked for
+_PULSE_CYCLES = 1.5  # of the slowest tag, within which an event that marks pictures usually recurs
 
 
 @dataclass(frozen=True)
@@ -71,7 +83,11 @@ def _by_events(recording: Recording, options: Options) -> Task:
         flag_gaps(recording, whole)
         channels = channels_of(recording, options.channels, None)
         return Task(recording, [ALL], [], whole, channels, own=False, timed=True)
+    if options.tags and not recording.epoch_starts:
+        slowest = min(_USUAL_ODDBALL, *(float(Fraction(tag)) for tag in options.tags))
+        names = _join_pulses(recording, names, 1 / slowest)
     task = task_by_events(recording, replace(options, rest=(), window=None), names, None)
+    task = replace(task, trials=_without_overlaps(recording, task.trials))
     if not task.timed:
         _end_alike(task.trials)
         usual = np.median([trial.seconds for trial in task.trials])
@@ -81,6 +97,65 @@ def _by_events(recording: Recording, options: Options) -> Task:
             "low: give its length with --seconds."
         )
     return task
+
+
+def _join_pulses(recording: Recording, names: list[str], cycle: float) -> list[str]:
+    """Many labs mark each picture. A train of such pulses is one trial.
+
+    An event just before the train names it. Returns the names that still open trials.
+    """
+    events = [event for event in recording.events if event.name in names]
+    pulsed = {name for name in names if _are_pulses([e for e in events if e.name == name], cycle)}
+    if not pulsed:
+        return names
+    trains: list[list[Event]] = []
+    for event in events:
+        is_close = bool(trains) and event.time - trains[-1][-1].time <= MISSED_CYCLES * cycle
+        if event.name in pulsed and is_close:
+            trains[-1].append(event)
+        else:
+            trains.append([event])
+    kept = [event for event in recording.events if event.name not in names]
+    for train in trains:
+        first, times = train[0], [event.time for event in train]
+        if len(train) >= SHORTEST_TRAIN and np.isinf(first.lasts):
+            kept.append(replace(first, lasts=np.ptp(times) + np.median(np.diff(times))))
+        elif first.name not in pulsed:
+            kept.append(first)
+    recording.events = sorted(kept, key=lambda event: event.time)
+    recording.warnings.append(
+        f"A train of the events {listed(sorted(pulsed))} is taken as one sequence."
+    )
+    return [name for name in names if name not in pulsed or name in recording.event_counts]
+
+
+def _are_pulses(events: Sequence[Event], cycle: float) -> bool:
+    times = [event.time for event in events if np.isinf(event.lasts)]
+    return len(times) >= SHORTEST_TRAIN and bool(np.median(np.diff(times)) < _PULSE_CYCLES * cycle)
+
+
+def _without_overlaps(recording: Recording, trials: Sequence[Trial]) -> list[Trial]:
+    """The test takes a condition's trials to be independent, so no EEG may count twice.
+
+    One event within a trial is the next trial. Several only mark the time.
+    """
+    kept, overlaps = [], 0
+    for label in dict.fromkeys(trial.label for trial in trials):
+        own = [trial for trial in trials if trial.label == label]
+        while own:
+            trial, *own = own
+            within = [one for one in own if one.onset < trial.onset + trial.seconds - FRAME_SLACK]
+            if len(within) == 1:
+                trial.seconds = within[0].onset - trial.onset
+            else:
+                own = own[len(within) :]
+            kept.append(trial)
+            overlaps += len(within)
+    if overlaps:
+        recording.warnings.append(
+            f"{overlaps} events fall within a trial of their own name. Its EEG counts only once."
+        )
+    return sorted(kept, key=lambda trial: trial.onset)
 
 
 def _is_no_condition(name: str) -> bool:
