@@ -1,6 +1,7 @@
 """What every model shares, whether it is calibrated or was learned during a run."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -34,6 +35,7 @@ _BETWEEN_TRIALS = 1.5  # s allowed for when weighing speed against accuracy
 _WEAK_ACCURACY = 0.7
 
 _WINDOW = 2.0  # s, for a forced choice; no window was tested
+_ENOUGH_SELECTIONS = 200  # replaying a whole day would keep a carer waiting
 _OWN_ORDER = Conditions(interleaved=True)  # as the run's report has it
 
 
@@ -203,19 +205,35 @@ def faulty_channels(tasks: Sequence[Task]) -> dict[str, str]:
 
 
 def learned_model(
-    recording: Recording, decoding: Decoding, decoder: str, accuracy: float | None
+    recording: Recording,
+    decoding: Decoding,
+    decoder: str,
+    accuracy: float | None,
+    later: Iterable[Recording] = (),
 ) -> Model:
-    """A replay learns what the run did. A model that the run started from is carried on."""
-    session, task = recording.session, task_of(recording, Options())
+    """A replay learns what the run did. A model that the run started from is carried on.
+
+    An endless run goes on in `later` recordings. They are replayed in turn, since a decoder that
+    lacked the earlier ones would not be done when their trials end.
+    """
+    session = recording.session
     assert session and decoding.learned
-    if not replay_trials(recording, task.channels, decoding):
+    model, replayed, selections, seconds = session.model, 0, 0, 0.0
+    for part in itertools.chain([recording], later):
+        made = len(recorded_selections(part))
+        selections, seconds = selections + made, seconds + _seconds_of_flicker(part)
+        if made:
+            task = task_of(part, Options())
+            replayed += len(replay_trials(part, task.channels, decoding))
+            now = blank_model([task], session.protocol.kind, decoder, at_least=0)
+            now.window = _WINDOW
+            model = carried_on(model, now) if model else now
+        if selections >= _ENOUGH_SELECTIONS:
+            break
+    if not (model and replayed):
         raise FlickerlabError("Nothing was selected, so nothing was learned.")
-    model = blank_model([task], session.protocol.kind, decoder, at_least=0)
-    model.window = _WINDOW
-    if session.model:
-        model = carried_on(session.model, model)
     model.expected_accuracy = accuracy
-    model.doubt = _doubt(recording, session.protocol)
+    model.doubt = _doubt(recording, session.protocol, selections, seconds)
     return model.with_state(decoding.learned())
 
 
@@ -231,13 +249,15 @@ def carried_on(earlier: Model, now: Model) -> Model:
     return earlier.model_copy(update=changes)
 
 
-def _doubt(recording: Recording, protocol: BaseProtocol) -> str | None:
-    """A decoder learns from its own selections, so without a response it has learned noise."""
+def _doubt(recording: Recording, protocol: BaseProtocol, count: int, seconds: float) -> str | None:
+    """A decoder learns from its own selections, so without a response it has learned noise.
+
+    The run made `count` selections in these `seconds` of flicker.
+    """
     trials = recorded_trials(recording)
     if not any(trial.label in protocol.classes for trial in trials):
-        return _doubt_without_cues(
-            recording, protocol.rule.false_per_minute if protocol.rule else None
-        )
+        rate = protocol.rule.false_per_minute if protocol.rule else None
+        return _doubt_without_cues(count, seconds, rate)
     return _doubt_with_cues(score(trials, protocol.classes, conditions=_OWN_ORDER))
 
 
@@ -253,12 +273,11 @@ def _doubt_with_cues(scores: Scores | None) -> str | None:
     return "its run had too few trials to tell it from chance"
 
 
-def _doubt_without_cues(recording: Recording, false_per_minute: float | None) -> str | None:
+def _doubt_without_cues(count: int, seconds: float, false_per_minute: float | None) -> str | None:
     """Uncued runs are self-paced, whatever the confidence, so selections at rest are Poisson."""
     if false_per_minute is None:
         return "its run had no cues to check it against"
-    count = len(recorded_selections(recording))
-    at_rest = false_per_minute * _seconds_of_flicker(recording) / 60
+    at_rest = false_per_minute * seconds / 60
     p_value = float(poisson.sf(count - 1, at_rest))
     if p_value <= LEVEL:
         return None

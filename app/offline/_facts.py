@@ -15,6 +15,7 @@ from flickerlab.app.files._recording import Recording
 _PIECE_SECONDS = 4.0
 _MAX_PIECES, _PIECES_AT_ONCE = 150, 15
 _NOTABLE_SHARE = 0.2
+_LONGEST_QUOTE = 40  # characters
 _LONG_HOLE = 1.0  # s
 
 
@@ -90,7 +91,9 @@ def _invalid_values(recording: Recording, channels: Sequence[int]) -> int:
 def _earlier_text(session: SessionInfo | None) -> list[str]:
     if not (session and session.typed_before):
         return []
-    return [f"“{session.typed_before}” was typed before this recording, and is not scored here."]
+    text = session.typed_before
+    quoted = text if len(text) <= _LONGEST_QUOTE else f"…{text[-_LONGEST_QUOTE:]}"
+    return [f"“{quoted}” was typed before this recording, and is not scored here."]
 
 
 def _exposures(recording: Recording) -> set[Exposure]:

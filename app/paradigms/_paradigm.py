@@ -3,7 +3,7 @@
 Everything that differs between kinds of experiment is behind it.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
@@ -104,12 +104,14 @@ class Paradigm(Generic[_Protocol]):
             f"{recordings[0].path.name} has one class, so there is no model to make."
         )
 
-    def learned(self, recording: Recording, accuracy: float | None) -> Model:
+    def learned(
+        self, recording: Recording, accuracy: float | None, later: Iterable[Recording] = ()
+    ) -> Model:
         """What a run's decoder learned by itself, if its decoding can give that."""
         assert recording.session
         decoding = self._decoding_of(recording, recording.session)
         name = self.learner or recording.session.protocol.kind
-        return learned_model(recording, decoding, name, accuracy)
+        return learned_model(recording, decoding, name, accuracy, later)
 
     def resumed_model(self, recording: Recording) -> Model | None:
         """What a run that goes on from this recording starts with."""

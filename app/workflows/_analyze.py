@@ -1,6 +1,6 @@
 """From recordings to what the user gets: printed results, a report, JSON or a saved model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -187,9 +187,11 @@ def calibrate_and_save(
     }
 
 
-def save_learned(recording: Recording, accuracy: float | None) -> dict[str, Any]:
+def save_learned(
+    recording: Recording, accuracy: float | None, later: Iterable[Recording] = ()
+) -> dict[str, Any]:
     """Save what a run's decoder learned by itself. `accuracy` is the run's, if it was cued."""
-    model = _recorded_paradigm(recording).learned(recording, accuracy)
+    model = _recorded_paradigm(recording).learned(recording, accuracy, later)
     path = _save(model, recording, None)
     print(f"Model: {path}")
     return {"model": str(path), "model_is_default": model.doubt is None}

@@ -22,7 +22,7 @@ from flickerlab.app.files._reader import read_recording
 from flickerlab.app.files._recording import Recording
 from flickerlab.app.live._options import RunOptions
 from flickerlab.app.offline._options import Options
-from flickerlab.app.offline._trials import recorded_selections, recorded_trials, typed_text
+from flickerlab.app.offline._trials import recorded_trials, typed_text
 from flickerlab.app.paradigms._paradigm import paradigm_of
 from flickerlab.app.workflows._analyze import calibrate_and_save, report_run, save_learned
 from flickerlab.app.workflows._monitor_centre import monitor_changes
@@ -294,10 +294,8 @@ def _conclude(finished: Finished, protocol: BaseProtocol, options: RunOptions) -
             warn(f"No model was made. {error}")
     elif options.save_model and not options.pilot:
         try:
-            # A day may end with hours of sleep, and replaying all of it would take too long.
-            parts = chain([recording], map(read_recording, finished.paths[:-1]))
-            busiest = max(parts, key=lambda part: len(recorded_selections(part)))
-            results |= save_learned(busiest, results["accuracy"])
+            parts = chain(map(read_recording, finished.paths[:-1]), [recording])
+            results |= save_learned(next(parts), results["accuracy"], parts)
             if doubt := load_model(Path(results["model"])).doubt:
                 warn(
                     f"This model will not be used by default, as {doubt}. To use it all the same, "

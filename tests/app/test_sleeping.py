@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flickerlab.app.core._model import load_model
 from flickerlab.app.files._reader import read_recording
 from flickerlab.app.live.processes import _link
 from flickerlab.protocols._files import load_protocol
@@ -126,10 +127,10 @@ def test_a_long_run_goes_on_in_new_files_and_the_last_has_the_whole_text(monkeyp
 
 @pytest.mark.slow
 def test_a_day_that_ends_asleep_keeps_what_was_learned(monkeypatch):
-    monkeypatch.setattr(_link, "FILE_SECONDS", 60.0)
-    outcome = spelt("THIS IS IT|<sleep>|<130 s>", "--save-model")
-    assert not outcome["selections"]
-    assert outcome["model_is_default"] and "run-01" in outcome["model"]
+    monkeypatch.setattr(_link, "FILE_SECONDS", 40.0)
+    outcome = spelt("HELLO WORLD|<sleep>|<90 s>", "--save-model")
+    assert not outcome["selections"] and outcome["model_is_default"]
+    assert len(load_model(Path(outcome["model"])).recordings) > 1
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """A lab's own experiment as a paradigm. Its conductor is the lab's script."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from flickerlab.analysis._errors import FlickerlabError
@@ -63,7 +63,9 @@ class Experiment(Paradigm[ExperimentProtocol]):
             )
         return paradigm.calibrate([view.recording for view in views], options)
 
-    def learned(self, recording: Recording, accuracy: float | None) -> Model:
+    def learned(
+        self, recording: Recording, accuracy: float | None, later: Iterable[Recording] = ()
+    ) -> Model:
         view = _main_view(recording)
         return paradigm_of(view.session.protocol.kind).learned(view.recording, accuracy)
 

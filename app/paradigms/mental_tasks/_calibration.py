@@ -1,6 +1,6 @@
 """Models of mental tasks: of one person, of a pool of people, or of what a run has learned."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -122,7 +122,9 @@ def resumed_model(recording: Recording) -> Model | None:
     return recording.session.model
 
 
-def learned_model(recording: Recording, accuracy: float | None) -> Model:
+def learned_model(
+    recording: Recording, accuracy: float | None, later: Iterable[Recording] = ()
+) -> Model:
     follower = relearned(recording)
     if not follower.lessons:
         raise FlickerlabError("Too few trials were whole, so nothing was learned.")

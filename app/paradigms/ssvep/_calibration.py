@@ -274,11 +274,11 @@ def calibrate(recordings: Sequence[Recording], options: Options) -> Calibration:
     return _calibrate_by_epochs(decoder, model, tasks, options)
 
 
-def learned(recording: Recording, accuracy: float | None) -> Model:
+def learned(recording: Recording, accuracy: float | None, later: Iterable[Recording] = ()) -> Model:
     assert recording.session
     setup = session_setup(recording.session)
     decoding = setup.start(len(recording.session.decoded))
-    model = learned_model(recording, decoding, setup.settings.name, accuracy)
+    model = learned_model(recording, decoding, setup.settings.name, accuracy, later)
     model.reversing = setup.reversing
     if setup.shared_frequencies and not setup.model:
         model.phases = list(setup.phases)
