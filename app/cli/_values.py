@@ -16,6 +16,7 @@ from flickerlab.analysis.rules._stopping import STOPPING_OPTIONS
 from flickerlab.analysis.signal._harmonics import LOWEST_TAG
 
 _ON_BY_DEFAULT = ("console",)
+_TIME_ROLES = ("time", "seconds", "ms", "us", "minutes", "samples", "recorded")
 
 _MAX_TARGETS = 200  # as in a protocol, whose schema is too slow to import here
 
@@ -109,7 +110,7 @@ def targets(text: str) -> dict[str, float]:
 def event_columns(text: str) -> dict[str, str]:
     pairs = [[part.strip() for part in pair.split("=", 1)] for pair in names(text)]
     roles = [pair[0] for pair in pairs if len(pair) == 2]
-    times = [role for role in roles if role in ("time", "seconds", "ms", "samples", "recorded")]
+    times = [role for role in roles if role in _TIME_ROLES]
     if len(times) > 1 or len(times) + len({"name", "duration"} & {*roles}) < len(pairs):
         raise ArgumentTypeError(
             "give time=COLUMN, name=COLUMN or duration=COLUMN, each by its title or number. In "

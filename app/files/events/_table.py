@@ -32,7 +32,10 @@ _UNITS = {
     MILLISECONDS: r"\b(ms|msecs?|milli\w*)\b",
     SAMPLES: r"sampl|index|^pos\b",
     SECONDS: r"\b(s|secs?|seconds?)\b|^onset$|\.started$",
+    "minutes": r"\bmin(ute)?s?\b",
+    "us": r"\b([uµμ]s|microsec\w*)\b",
 }
+_STEPS = {SECONDS: 1.0, MILLISECONDS: 1e-3, "minutes": 60.0, "us": 1e-6}  # s
 _SAME_MOMENT = 0.05  # s
 _WIDE, _MOST = 0.25, 0.6  # of the recording, that events reach
 _RIVAL = 0.2  # of the reach of the best reading, from which another fits too
@@ -200,24 +203,23 @@ class EventTable:
         """Those that its title allows. Samples or ms are supposed only if they reach far."""
         recording, values = self.recording, column.known
         if unit == RECORDED:
-            return [self._without_pauses(column, RECORDED, 1.0)]
+            return [replace(self._without_pauses(column, SECONDS), unit=RECORDED)]
         may_skip_pauses = recording.splicing == "dated" and not (
             unit or column.is_called(_PSYCHOPY)
         )
         unit = unit or next((name for name, said in _UNITS.items() if column.is_called(said)), None)
-        readings = []
-        for name, step in ((SECONDS, 1.0), (MILLISECONDS, 1e-3)):
-            times = recording.start + values * step
-            readings.append(_Reading(column, name, f"{name} from the first sample", times, step))
-        if recording.splicing == "undated":  # nothing can have counted our stand-in for a pause
-            readings = [self._without_pauses(column, one.unit, one.step) for one in readings]
+        names = [unit] if unit in _STEPS else [SECONDS, MILLISECONDS]
+        # No table can have counted our stand-in for an undated pause.
+        timed = self._without_pauses if recording.splicing == "undated" else self._from_start
+        readings = [timed(column, name) for name in names]
         if may_skip_pauses and unit in (None, SECONDS):
-            readings.append(self._without_pauses(column, RECORDED, 1.0))
+            readings.append(replace(self._without_pauses(column, SECONDS), unit=RECORDED))
         origin, step = recording.clock or (0, 0)
         if origin and unit != SAMPLES and column.title.lower() != "onset":
             times = (values - origin) * step
             own = _Reading(column, "time", "the recording's own times", times, step)
-            if self._is_within(own, 0.5) and (step == 1 or not self._is_within(readings[0], 0.5)):
+            may_be_seconds = step != 1 and self._is_within(self._from_start(column, SECONDS), 0.5)
+            if self._is_within(own, 0.5) and not may_be_seconds:
                 return [own]
         if unit == SAMPLES or column.is_called("latenc") or not (values % 1).any():
             readings.append(self._as_samples(column))
@@ -229,10 +231,13 @@ class EventTable:
         likely = [*wide, readings[0]] if is_plain else wide
         return [replace(one, is_likely=one in likely) for one in readings]
 
-    def _without_pauses(self, column: Column, unit: str, step: float) -> _Reading:
-        times = self.recording.time_at(column.known * step * self.recording.sfreq)
-        name = SECONDS if step == 1 else MILLISECONDS
-        return _Reading(column, unit, f"{name} of EEG, without the pauses", times, step)
+    def _from_start(self, column: Column, unit: str) -> _Reading:
+        times = self.recording.start + column.known * _STEPS[unit]
+        return _Reading(column, unit, f"{unit} from the first sample", times, _STEPS[unit])
+
+    def _without_pauses(self, column: Column, unit: str) -> _Reading:
+        times = self.recording.time_at(column.known * _STEPS[unit] * self.recording.sfreq)
+        return _Reading(column, unit, f"{unit} of EEG, without the pauses", times, _STEPS[unit])
 
     def _as_samples(self, column: Column) -> _Reading:
         """MNE's own arrays count as it does, from the start of the acquisition."""

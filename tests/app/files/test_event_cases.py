@@ -150,6 +150,16 @@ def samples_of_table(name, onsets, **hints):
     return [read.index_at(event.time) for event in read.events]
 
 
+@pytest.mark.parametrize(
+    ("title", "step"), [("Time (min)", 60), ("onset_us", 1e-6), ("time (min:s)", 1)]
+)
+def test_a_title_gives_a_rare_unit(title, step):
+    seconds = np.array([5, 20, 65])
+    pd.DataFrame({title: seconds / step, "label": "go"}).to_csv("table.csv", index=False)
+    read = read_recording("long_trials.edf", events="table.csv")
+    assert [event.time for event in read.events] == pytest.approx(seconds)
+
+
 @pytest.mark.parametrize("has_dates", [True, False])
 def test_a_table_in_seconds_keeps_its_places_in_a_paused_recording(has_dates):
     if not has_dates:
