@@ -55,10 +55,11 @@ class Gathered:
     responses: list[dict[str, Any]] = field(default_factory=list)
     sentences: list[tuple[str, Sequence[str]]] = field(default_factory=list)  # by condition
     notes: list[str] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)  # why some recordings have no result
     table: str = ""  # its name, where there are no recordings
 
     def add(self, other: "Gathered") -> None:
-        for name in ("pieces", "facts", "trials", "responses", "sentences", "notes"):
+        for name in ("pieces", "facts", "trials", "responses", "sentences", "notes", "refusals"):
             getattr(self, name).extend(getattr(other, name))
 
     @property

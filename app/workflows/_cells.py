@@ -14,6 +14,7 @@ from flickerlab.app.files._folders import entities_of
 from flickerlab.app.files._participants import UNKNOWN, about, rows_of
 from flickerlab.app.files._reader import named_in, read_recording
 from flickerlab.app.files._recording import Recording
+from flickerlab.app.files.events._sources import listed
 from flickerlab.app.offline._facts import Facts
 from flickerlab.app.offline._options import Options
 from flickerlab.app.offline._scores import confusion_of, mean_itr, mean_time, scored_trials
@@ -47,6 +48,8 @@ def gathered_from_recordings(paths: Sequence[Path], options: Options) -> Gathere
     gathered = Gathered()
     for found in shown_as_done(results_of(jobs), len(jobs)):
         gathered.add(found)
+    if gathered.refusals and not gathered.facts:
+        raise FlickerlabError(gathered.refusals[0])
     refuse_copies((one.name, one.digest) for one in gathered.facts)
     gathered.notes = list(dict.fromkeys([*gathered.notes, *_changed_settings(gathered.facts)]))
     return gathered
@@ -68,10 +71,15 @@ def _analyzed(paths: Sequence[Path], options: Options) -> Gathered:
     is_asked = options.relabels or options.changes_rule or options.changes_decoder or options.learn
     paradigm, options, idle = chosen_paradigm(options, lambda: first)
     options, found.notes = replace(options, study=False), [*found.notes, *idle]
-    if first.session and first.session.decodes and not is_asked:
-        each = [(one, paradigm.report_run(one, options)) for one in recordings]
-    else:
-        each = [(first, paradigm.analyze([one.path for one in recordings], options))]
+    try:
+        if first.session and first.session.decodes and not is_asked:
+            each = [(one, paradigm.report_run(one, options)) for one in recordings]
+        else:
+            each = [(first, paradigm.analyze([one.path for one in recordings], options))]
+    except FlickerlabError as error:  # a drop-out's short run must not cost the group its result
+        each, found.refusals = [], [str(error)]
+        names = listed([one.path.name for one in recordings])
+        found.notes.append(f"{names} could not be scored, and is left out. {error}")
     known = about(first.path) if set(options.compare) - set(_OF_RECORDINGS) else {}
     measured = [(one, _measured(results, one)) for one, results in each]
     for one, values in [*measured, *((one, _rated(one)) for one in everything)]:

@@ -126,6 +126,17 @@ def test_groups_come_from_a_table_of_participants_and_conditions_from_the_meanin
     assert "Left out for want of a group: data of 4." in found["cautions"]
 
 
+def test_a_run_that_cannot_be_scored_is_named_and_the_others_are_compared():
+    for who in range(3):
+        saved(f"sub-{who}_task-easy", who, 5)
+        saved(f"sub-{who}_task-hard", 10 + who, 0)
+    raw_of(tagged_eeg({}, 5)).save("study/sub-2_task-hard_raw.fif", overwrite=True, verbose="error")
+    found = result("analyze", "study", *TARGETS, "--compare", "task")
+    assert found["comparison"]["levels"]["hard"]["n"] == 2
+    assert any("sub-2_task-hard_raw.fif could not be scored" in note for note in found["cautions"])
+    assert "no event" in refusal("analyze", "study", "--targets", "8=13,9=17", "--compare", "task")
+
+
 def test_a_recording_of_nobody_cannot_be_compared():
     saved("one", 0, 5)
     assert "does not say whose" in refusal("analyze", "study", *TARGETS, "--compare", "task")
