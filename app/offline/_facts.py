@@ -51,6 +51,8 @@ def facts_of(recording: Recording, channels: Sequence[int]) -> Facts:
     waits = session is not None and not session.protocol.feedback_is_immediate
     lag = session.display_lag if session else 0.0
     lost_seconds = sum(gap.seconds for gap in recording.gaps) + recording.missing_at_end
+    if recording.splicing == "undated":  # the length of its pauses is only a stand-in
+        lost_seconds = 0.0
     return Facts(
         recording.path.name,
         recording.digest,
@@ -103,6 +105,8 @@ def _exposures(recording: Recording) -> set[Exposure]:
 
 
 def _missing_eeg(recording: Recording) -> list[str]:
+    if recording.splicing == "undated":
+        return [f"Pauses in the recording, of unknown length: {len(recording.gaps)}."]
     holes = recording.holes[np.diff(recording.holes).ravel() >= _LONG_HOLE]
     if not len(holes):
         return []

@@ -199,7 +199,10 @@ def test_a_recording_with_a_segment_for_each_trial_is_decoded_whole(lead):
     outcome = analyzed("parts.vhdr --targets 1=13,2=17,3=21")
     assert (info("parts.vhdr")["gaps"], right(outcome)) == (11, (12, 12))
     assert not any(trial["flags"] for trial in outcome["trials"])
-    assert any("and 0 events have none" in note for note in outcome["cautions"])
+    assert outcome["cautions"] == ["Pauses in the recording, of unknown length: 11."]
+    (exported,) = result("export", "parts.vhdr", "--format", "fif")["files"]
+    again = result("analyze", exported, *TARGETS, "--no-study")
+    assert right(again) == (12, 12) and "and 0 events have none" in again["cautions"][0]
 
 
 def codes_of(*held):
