@@ -111,7 +111,10 @@ def _missing_eeg(recording: Recording) -> list[str]:
     if not len(holes):
         return []
     times = np.sort([event.time for event in recording.events])
-    events = np.diff(np.searchsorted(times, holes + np.array([0.5, -0.5]) / recording.sfreq)).sum()
+    # An event on the first sample after a gap has its EEG.
+    is_gap = holes[:, 1] <= recording.times[-1]
+    spans = holes - np.outer(is_gap, [0, 0.5 / recording.sfreq])
+    events = np.diff(np.searchsorted(times, spans, side="right")).sum()
     note = f"{np.diff(holes).sum():.0f} s of EEG are missing, and {events} events have none."
     if recording.missing_at_end:
         note += f" The EEG stopped for good {recording.missing_at_end:.0f} s before the end."
